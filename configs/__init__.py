@@ -1,0 +1,1 @@
+"""Ready-to-run reductions and their small inputs."""

@@ -1,0 +1,1 @@
+"""Where things are: time scales, observers, planets, elements, forces and the integrator."""

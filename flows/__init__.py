@@ -1,0 +1,1 @@
+"""Operations: configuration, Prefect flows, the store, schedules and sources."""

@@ -1,0 +1,1 @@
+"""Orbits, masses and honest uncertainties from astrometry of asteroids and comets."""

@@ -1,0 +1,1 @@
+"""Differential correction through linearized equations of condition."""

@@ -1,0 +1,1 @@
+"""Masses of perturbers, from their pull on test bodies."""

@@ -1,0 +1,1 @@
+"""Astrometry: reading and writing it, weighing it, and placing its observers."""

@@ -1,0 +1,56 @@
+"""One object's observations, ready to fit: dated in TDB, located, debiased and weighed."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats, Integers, Mask, Rows, Texts
+from piazzi.pipeline.observations.table import Exclusion, Kind, Observations
+
+
+@dataclass(frozen=True, eq=False)
+class Arc:
+    """Rows are in order of time. Vectors are barycentric ICRF, one C-contiguous row each.
+
+    In a radar row the angles are NaN, the observer is the receiver, and the sigma is the
+    reported one in `observations`.
+    """
+
+    designation: str
+    observations: Observations
+    excluded: tuple[Exclusion, ...]
+
+    tdb_days: Floats
+    observer_au: Floats
+    observer_au_per_day: Floats
+    sun_au: Floats
+
+    ra_rad: Floats
+    """The observed place with the catalogue bias taken out; `dec_rad` likewise."""
+    dec_rad: Floats
+    bias_ra_cosdec_arcsec: Floats
+    bias_dec_arcsec: Floats
+
+    sigma_ra_cosdec_arcsec: Floats
+    """The error of this one place, by which it is judged as an outlier."""
+    sigma_dec_arcsec: Floats
+    correlation: Floats
+    sigma_time_s: Floats
+    """Adds an error along the object's motion."""
+    sigma_source: Texts
+    """Which rule gave the sigmas, in words."""
+    crowding: Floats
+    """A factor of 1 or more on the error in the fit, where many places share their errors."""
+    forced: Integers
+
+    @property
+    def optical(self) -> Mask:
+        return np.equal(self.observations.kind, Kind.OPTICAL.value)  # type: ignore[no-any-return]
+
+    def __len__(self) -> int:
+        return len(self.tdb_days)
+
+    def __getitem__(self, rows: Rows) -> Self:
+        columns = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, observations=self.observations[rows], **columns)

@@ -1,0 +1,128 @@
+"""Observations as they were reported: columns in one spelling, whatever the file's format."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from enum import IntEnum
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats, Integers, Rows, Texts
+
+
+class Kind(IntEnum):
+    OPTICAL = 0
+    DELAY = 1
+    DOPPLER = 2
+
+
+class Forced(IntEnum):
+    """Whether outlier rejection decides about an observation, or the user has."""
+
+    OUT = -1
+    NO = 0
+    IN = 1
+
+
+class Exclusion(NamedTuple):
+    """A record that was read and cannot go into a fit."""
+
+    file: str
+    line: int
+    designation: str
+    """Empty when the record does not tell."""
+    reason: str
+
+
+def _column(absent: object) -> Any:
+    return field(metadata={"absent": absent})
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """One row a measurement. An absent number is NaN and an absent text is empty."""
+
+    designation: Texts = _column("")
+    """Unpacked: "1", "2024 YR4", "C/1998 P1", or an observer's temporary name."""
+    kind: Integers = _column(np.int8(Kind.OPTICAL))
+    utc_mjd: Floats = _column(np.nan)
+    """The whole MJD of the day. Before 1960 the scale is UT."""
+    utc_day_fraction: Floats = _column(np.nan)
+    """Clock seconds since midnight over 86,400, so 1 or more only inside a leap second."""
+    ra_rad: Floats = _column(np.nan)
+    dec_rad: Floats = _column(np.nan)
+    station: Texts = _column("")
+    """The MPC code; for radar, that of the receiver."""
+    mode: Texts = _column("")
+    """The ADES mode: CCD, CMO, VID, PHO, ENC, PMT, MIC, MER, TDI, OCC or UNK."""
+    catalogue: Texts = _column("")
+    """The ADES name of the star catalogue, such as Gaia2."""
+    program: Texts = _column("")
+    magnitude: Floats = _column(np.nan)
+    band: Texts = _column("")
+
+    # The observer's own errors.
+    rms_ra_cosdec_arcsec: Floats = _column(np.nan)
+    rms_dec_arcsec: Floats = _column(np.nan)
+    rms_correlation: Floats = _column(np.nan)
+    rms_time_s: Floats = _column(np.nan)
+    systematic_time_s: Floats = _column(np.nan)
+
+    # One unit of the last printed digit, for records in the MPC's sexagesimal style.
+    precision_time_days: Floats = _column(np.nan)
+    precision_ra_s: Floats = _column(np.nan)
+    precision_dec_arcsec: Floats = _column(np.nan)
+
+    # A spacecraft or roving observer, as in ADES: `sys`, `ctr` and `pos1` to `pos3`.
+    observer_system: Texts = _column("")
+    observer_center: Integers = _column(np.int32(399))
+    observer_1: Floats = _column(np.nan)
+    observer_2: Floats = _column(np.nan)
+    observer_3: Floats = _column(np.nan)
+
+    # Radar: the round trip in microseconds, or the Doppler shift in hertz.
+    radar_value: Floats = _column(np.nan)
+    radar_sigma: Floats = _column(np.nan)
+    radar_frequency_mhz: Floats = _column(np.nan)
+    radar_from_surface: Integers = _column(np.int8(0))
+    transmitter: Texts = _column("")
+
+    # What another fitter assigned, as in an OrbFit .rwo file; used only on request.
+    given_sigma_ra_cosdec_arcsec: Floats = _column(np.nan)
+    given_sigma_dec_arcsec: Floats = _column(np.nan)
+    given_bias_ra_cosdec_arcsec: Floats = _column(np.nan)
+    given_bias_dec_arcsec: Floats = _column(np.nan)
+    given_selection: Integers = _column(np.int8(Forced.NO))
+
+    forced: Integers = _column(np.int8(Forced.NO))
+    file: Texts = _column(np.array("", dtype=object))
+    line: Integers = _column(np.int64(0))
+
+    @classmethod
+    def of(cls, count: int, **columns: Any) -> Self:
+        """A table from the columns at hand. Scalars and absent columns take no memory."""
+        values = {f.name: f.metadata["absent"] for f in fields(cls)} | columns
+        return cls(**{name: np.broadcast_to(value, count) for name, value in values.items()})
+
+    @classmethod
+    def concatenate(cls, tables: Sequence[Self]) -> Self:
+        if not tables:
+            return cls.of(0)
+        if len(tables) == 1:
+            return tables[0]
+        names = vars(tables[0])
+        return cls(**{name: np.concatenate([vars(t)[name] for t in tables]) for name in names})
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    def __getitem__(self, rows: Rows) -> Self:
+        return type(self)(**{name: column[rows] for name, column in vars(self).items()})
+
+
+@dataclass(frozen=True)
+class Astrometry:
+    """All that was read: each record is either a row of `observations` or in `excluded`."""
+
+    observations: Observations
+    excluded: tuple[Exclusion, ...] = ()

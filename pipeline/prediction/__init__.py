@@ -1,0 +1,1 @@
+"""What an orbit says: places, close approaches and residuals."""

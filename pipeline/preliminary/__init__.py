@@ -1,0 +1,1 @@
+"""Preliminary orbits: a first state from the observations alone."""

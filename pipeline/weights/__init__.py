@@ -1,0 +1,1 @@
+"""Weights of the elements, and the observations that carry them."""
