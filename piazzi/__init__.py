@@ -1,1 +1,27 @@
-"""Orbits, masses and honest uncertainties from astrometry of asteroids and comets."""
+"""Orbits, masses and honest uncertainties from astrometry of asteroids and comets.
+
+The names in `__all__` are the public API. Each loads on first use, so importing is instant.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from piazzi.ephemeris.errors import InputError as InputError
+    from piazzi.ephemeris.errors import PiazziError as PiazziError
+
+_HOMES = {
+    "InputError": "piazzi.ephemeris.errors",
+    "PiazziError": "piazzi.ephemeris.errors",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'piazzi' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,7 +1,11 @@
+import json
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
+
+from piazzi.cli import main
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -29,3 +33,26 @@ def _fail_skips_in_ci(report):
         report.outcome = "failed"
         report.longrepr = f"A skip is a failure in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a `piazzi` command in this process; gives its status, output and JSON lines."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Command(stop.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+class Command(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return [json.loads(line) for line in self.out.splitlines()]
