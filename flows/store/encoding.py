@@ -1,0 +1,75 @@
+"""The two forms in which anything is stored: JSON documents, and Parquet with named columns."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+import orjson
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+Document = dict[str, Any]
+Columns = Mapping[str, NDArray[Any]]
+
+_JSON_OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS
+
+
+def valid_text(text: str) -> str:
+    """A file name that is not UTF-8 reaches Python with lone surrogates, which nothing stores."""
+    return text.encode(errors="backslashreplace").decode()
+
+
+def to_json(value: object) -> str:
+    """Floats keep every bit, and those that JSON lacks (NaN, infinity) become null."""
+    try:
+        return orjson.dumps(value, option=_JSON_OPTIONS).decode()
+    except TypeError:
+        return orjson.dumps(_plain(value), option=_JSON_OPTIONS).decode()
+
+
+def from_json(text: str) -> Any:
+    return orjson.loads(text)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, str | PurePath):
+        return valid_text(str(value))
+    if isinstance(value, Mapping):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value
+
+
+def join_columns(parts: Sequence[Columns]) -> pa.Table:
+    return pa.table({name: _array(np.concatenate([p[name] for p in parts])) for name in parts[0]})
+
+
+def _array(values: NDArray[Any]) -> pa.Array:
+    try:
+        return pa.array(values)
+    except UnicodeError:
+        return pa.array([valid_text(text) for text in values])
+
+
+def to_parquet(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    texts = [field.name for field in table.schema if pa.types.is_string(field.type)]
+    pq.write_table(table, sink, compression="zstd", use_dictionary=texts, write_statistics=False)
+    return bytes(sink.getvalue())
+
+
+def from_parquet(content: bytes) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+
+
+def to_columns(table: pa.Table) -> dict[str, NDArray[Any]]:
+    columns = {name: table[name].to_numpy() for name in table.column_names}
+    for field in table.schema:
+        if pa.types.is_string(field.type):
+            columns[field.name] = columns[field.name].astype(str)
+    return columns

@@ -1,0 +1,44 @@
+"""An object's observations as a stored result, so that a run outlives its source files."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields
+from typing import Any
+
+from piazzi.flows.store.encoding import Columns
+from piazzi.flows.store.packs import OBSERVATIONS, Result
+from piazzi.flows.store.reader import BATCH, StoreReader
+from piazzi.pipeline.observations.table import Astrometry, Exclusion, Observations
+
+_COLUMNS = {field.name for field in fields(Observations)}
+
+
+def observations_result(
+    fingerprint: str, observations: Observations, excluded: Iterable[Exclusion] = ()
+) -> Result:
+    document = {"excluded": [exclusion._asdict() for exclusion in excluded]}
+    return Result(fingerprint, document, vars(observations))
+
+
+def stored_astrometry(store: StoreReader, run: int, designations: list[str]) -> Astrometry:
+    documents = store.documents(run, OBSERVATIONS, designations)
+    columns = store.columns(run, OBSERVATIONS, designations)
+    tables = [_observations(columns[name]) for name in designations if name in columns]
+    excluded = [e for name in designations for e in _exclusions(documents.get(name, {}))]
+    return Astrometry(Observations.concatenate(tables), tuple(excluded))
+
+
+def stream_astrometry(store: StoreReader, run: int, batch: int = BATCH) -> Iterator[Astrometry]:
+    """All that a run read of its objects, `batch` objects at a time."""
+    designations = store.subjects(run, OBSERVATIONS)
+    for start in range(0, len(designations), batch):
+        yield stored_astrometry(store, run, designations[start : start + batch])
+
+
+def _observations(columns: Columns) -> Observations:
+    """A column that an earlier release did not store is absent, as in a file that lacks it."""
+    known = {name: column for name, column in columns.items() if name in _COLUMNS}
+    return Observations.of(len(columns["kind"]), **known)
+
+
+def _exclusions(document: Mapping[str, Any]) -> list[Exclusion]:
+    return [Exclusion(**exclusion) for exclusion in document.get("excluded", ())]

@@ -1,0 +1,200 @@
+"""Reading a store: its runs, and the results that each run is made of."""
+
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+from piazzi.flows.store import locks
+from piazzi.flows.store.database import Database, NotStoredError
+from piazzi.flows.store.encoding import (
+    Columns,
+    Document,
+    from_json,
+    from_parquet,
+    to_columns,
+    to_json,
+    valid_text,
+)
+from piazzi.flows.store.packs import FIT
+from piazzi.flows.store.runs import NextRun, Run, StageTiming, Status
+from piazzi.pipeline.observations.table import Exclusion
+
+DEFAULT_FOLDER = Path("piazzi-store")
+BATCH = 1000
+"""Results read at a time, so that memory does not grow with the catalogue."""
+
+_RUNS = """
+    SELECT id, name, status, message, started_utc, seconds, prefect_url, previous_run, outcomes
+    FROM runs"""
+_MEMBERS = "members JOIN results ON results.id = members.result"
+_OF_RUN = "members.run = ? AND members.stage = ?"
+_AMONG = "IN (SELECT value FROM json_each(?))"
+
+
+class StoreReader:
+    """Changes nothing, and works on a read-only folder and while runs are writing."""
+
+    _writes = False
+
+    def __init__(self, folder: str | PathLike[str] = DEFAULT_FOLDER) -> None:
+        self.folder = Path(folder).expanduser()
+        self.database = Database(self.folder, write=self._writes)
+
+    def close(self) -> None:
+        self.database.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    # Runs.
+
+    def runs(self, name: str | None = None, *, limit: int = -1, offset: int = 0) -> list[Run]:
+        """Newest first; of one reduction, if named."""
+        query = f"{_RUNS} WHERE name = coalesce(?, name) ORDER BY id DESC LIMIT ? OFFSET ?"
+        return [self._run(row) for row in self.database.rows(query, (name, limit, offset))]
+
+    def run(self, reference: int | str = "latest") -> Run:
+        """A run by its number, or the last completed one: "latest", or a reduction's name."""
+        text = valid_text(str(reference))
+        if text.isascii() and text.isdigit():
+            rows = self.database.rows(f"{_RUNS} WHERE id = ?", (text,))
+            found = self._run(rows[0]) if rows else None
+        else:
+            found = self.last_completed(None if text == "latest" else text)
+        if found is None:
+            wanted = "completed run" if text == "latest" else f"run {text!r}"
+            numbers = ", ".join(f"{run.id} ({run.name})" for run in self.runs(limit=5))
+            hint = f"Its newest runs: {numbers}." if numbers else "It is empty."
+            raise NotStoredError(f"The store has no {wanted}. {hint}")
+        return found
+
+    def last_completed(self, name: str | None = None) -> Run | None:
+        query = f"{_RUNS} WHERE status = ? AND name = coalesce(?, name) ORDER BY id DESC LIMIT 1"
+        rows = self.database.rows(query, (Status.COMPLETED, name))
+        return self._run(rows[0]) if rows else None
+
+    def _run(self, row: sqlite3.Row) -> Run:
+        fields = dict(row)
+        fields["status"] = self._status(row)
+        fields["started_utc"] = datetime.fromisoformat(row["started_utc"])
+        fields["outcomes"] = from_json(row["outcomes"])
+        return Run(**fields)
+
+    def _status(self, row: sqlite3.Row) -> Status:
+        """A killed run cannot say so, but its lock dies with it."""
+        if row["status"] != Status.RUNNING or locks.is_running(self.folder, row["name"]):
+            return Status(row["status"])
+        # It may have ended well since the row was read.
+        status = Status(self.database.value("SELECT status FROM runs WHERE id = ?", (row["id"],)))
+        return Status.INTERRUPTED if status == Status.RUNNING else status
+
+    def config(self, run: int) -> Document:
+        return dict(from_json(self.database.value("SELECT config FROM runs WHERE id = ?", (run,))))
+
+    def provenance(self, run: int) -> Document:
+        query = "SELECT provenance FROM runs WHERE id = ?"
+        return dict(from_json(self.database.value(query, (run,))))
+
+    def stages(self, run: int) -> list[StageTiming]:
+        query = "SELECT stage, seconds, computed, reused FROM stages WHERE run = ? ORDER BY rowid"
+        return [StageTiming(*row) for row in self.database.rows(query, (run,))]
+
+    def exclusions(
+        self, run: int, designation: str | None = None, *, limit: int = -1
+    ) -> list[Exclusion]:
+        which = "" if designation is None else "AND object = :object"
+        rows = self.database.rows(
+            f"SELECT file, line, object, reason FROM exclusions WHERE run = :run {which} LIMIT :n",
+            {"run": run, "object": designation, "n": limit},
+        )
+        return [Exclusion(*row) for row in rows]
+
+    def next_runs(self) -> list[NextRun]:
+        """The next time of each schedule that is being served, soonest first."""
+        now, found = datetime.now(UTC), []
+        for name, description, upcoming in self.database.rows("SELECT * FROM schedules"):
+            times = [t for t in map(datetime.fromisoformat, from_json(upcoming)) if t > now]
+            found += [NextRun(name, description, min(times))] if times else []
+        return sorted(found, key=lambda run: run.time_utc)
+
+    # The results of a run, by subject.
+
+    def fingerprints(
+        self, run: int, stage: str, subjects: Iterable[str] | None = None
+    ) -> dict[str, str]:
+        return {row[0]: row[1] for row in self._members("fingerprint", run, stage, subjects)}
+
+    def documents(
+        self, run: int, stage: str, subjects: Iterable[str] | None = None
+    ) -> dict[str, Document]:
+        return {r[0]: from_json(r[1]) for r in self._members("document", run, stage, subjects)}
+
+    def columns(
+        self, run: int, stage: str, subjects: Iterable[str] | None = None
+    ) -> dict[str, Columns]:
+        return self._sliced(self._members("parquet, first_row, row_count", run, stage, subjects))
+
+    def subjects(self, run: int, stage: str) -> list[str]:
+        """In the order of a catalogue: numbered objects first, by number."""
+        query = f"""SELECT subject FROM members LEFT JOIN fits USING (result)
+                    WHERE {_OF_RUN} ORDER BY sort_key, subject"""
+        return [row[0] for row in self.database.rows(query, (run, stage))]
+
+    def stream(
+        self, run: int, stage: str = FIT, subjects: list[str] | None = None
+    ) -> Iterator[tuple[str, Document]]:
+        """Each subject with its document, a batch in memory at a time."""
+        subjects = self.subjects(run, stage) if subjects is None else subjects
+        for start in range(0, len(subjects), BATCH):
+            batch = subjects[start : start + BATCH]
+            documents = self.documents(run, stage, batch)
+            yield from ((name, documents[name]) for name in batch if name in documents)
+
+    def _members(
+        self, fields: str, run: int, stage: str, subjects: Iterable[str] | None
+    ) -> list[sqlite3.Row]:
+        query = f"SELECT subject, {fields} FROM {_MEMBERS} WHERE {_OF_RUN}"
+        if subjects is None:
+            return self.database.rows(query, (run, stage))
+        wanted = to_json(list(subjects))
+        return self.database.rows(f"{query} AND subject {_AMONG}", (run, stage, wanted))
+
+    # Results by fingerprint, whichever run computed them.
+
+    def cached(self, stage: str, fingerprints: Iterable[str]) -> set[str]:
+        """Those of the fingerprints that need not be computed again."""
+        return {row[0] for row in self._newest("reusable", stage, fingerprints) if row[1]}
+
+    def cached_documents(self, stage: str, fingerprints: Iterable[str]) -> dict[str, Document]:
+        return {row[0]: from_json(row[1]) for row in self._newest("document", stage, fingerprints)}
+
+    def cached_columns(self, stage: str, fingerprints: Iterable[str]) -> dict[str, Columns]:
+        return self._sliced(self._newest("parquet, first_row, row_count", stage, fingerprints))
+
+    def _newest(self, fields: str, stage: str, fingerprints: Iterable[str]) -> list[sqlite3.Row]:
+        """A forced run may add a second result for a fingerprint, which then supersedes."""
+        query = f"""SELECT fingerprint, {fields}, max(id) FROM results
+                    WHERE stage = ? AND fingerprint {_AMONG} GROUP BY fingerprint"""
+        return self.database.rows(query, (stage, to_json(list(fingerprints))))
+
+    def _sliced(self, rows: Iterable[sqlite3.Row]) -> dict[str, Columns]:
+        """Cut each result's rows out of its chunk's table, decoding each table once."""
+        spans: dict[int, list[Any]] = defaultdict(list)
+        for key, parquet, first, count, *_ in rows:
+            if parquet is not None:
+                spans[parquet].append((key, first, first + count))
+        found: dict[str, Columns] = {}
+        for parquet, wanted in spans.items():
+            content = self.database.value("SELECT content FROM parquet WHERE id = ?", (parquet,))
+            low, high = min(span[1] for span in wanted), max(span[2] for span in wanted)
+            table = to_columns(from_parquet(content).slice(low, high - low))
+            for key, first, last in wanted:
+                found[key] = {name: c[first - low : last - low] for name, c in table.items()}
+        return found

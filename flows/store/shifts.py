@@ -1,0 +1,59 @@
+"""How far an orbit has moved between two fits, in sigmas."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats
+from piazzi.ephemeris.errors import PiazziError
+
+NOTABLE_SIGMAS = 3.0
+"""A shift beyond this is more than new observations should cause, and needs attention."""
+
+Fitted = Mapping[str, Any]
+
+
+def shift_sigmas(old: Fitted, new: Fitted) -> float | None:
+    """The distance between two fits' states, measured by the sum of their covariances.
+
+    No element, nor any combination of them, has changed by more of its sigmas. None when either
+    fit has no orbit with a covariance, or the two cannot be brought to one epoch.
+    """
+    if not all((fit.get("state") or {}).get("covariance") for fit in (old, new)):
+        return None
+    # A poorly known orbit's covariance holds only near its own epoch, so the better one travels.
+    poorer, better = sorted((old, new), key=lambda fit: np.trace(_state(fit)[1][:3, :3]))[::-1]
+    try:
+        here, there = _state(poorer), _state_at_epoch_of(better, poorer)
+        return _distance(there[0] - here[0], there[1] + here[1])
+    except (PiazziError, np.linalg.LinAlgError):
+        return None
+
+
+def _state(fit: Fitted) -> tuple[Floats, Floats]:
+    state = fit["state"]
+    vector = np.array(state["position_au"] + state["velocity_au_per_day"], dtype=float)
+    return vector, np.array(state["covariance"], dtype=float)[:6, :6]
+
+
+def _state_at_epoch_of(fit: Fitted, other: Fitted) -> tuple[Floats, Floats]:
+    if fit["state"]["epoch_jd_tdb"] == other["state"]["epoch_jd_tdb"]:
+        return _state(fit)
+    from piazzi.ephemeris.constants import J2000_JD
+    from piazzi.pipeline.exchange.document import orbit_from_document
+
+    orbit = orbit_from_document(dict(fit)).at(other["state"]["epoch_jd_tdb"] - J2000_JD)
+    assert orbit.covariance is not None
+    return orbit.state.vector, orbit.covariance[:6, :6]
+
+
+def _distance(difference: Floats, covariance: Floats) -> float | None:
+    scale = np.sqrt(np.diag(covariance))
+    if not (np.all(scale > 0) and np.isfinite(covariance).all()):
+        return None
+    variances, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
+    # Fixed elements leave directions with no variance but rounding, and no sigma to count in.
+    measured = variances > 10 * np.finfo(float).eps
+    along = (difference / scale) @ axes
+    return float(np.sqrt(np.sum(along[measured] ** 2 / variances[measured])))

@@ -1,0 +1,176 @@
+"""Writing a store. Each call is one transaction, so a killed run loses one chunk at most."""
+
+import sqlite3
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from typing import Any
+
+from piazzi.flows.store import locks
+from piazzi.flows.store.database import StoreError
+from piazzi.flows.store.encoding import from_json, to_json, valid_text
+from piazzi.flows.store.insertion import insert_pack, newest_results
+from piazzi.flows.store.packs import FIT, Pack
+from piazzi.flows.store.reader import StoreReader
+from piazzi.flows.store.runs import Status
+from piazzi.flows.store.shifts import shift_sigmas
+from piazzi.pipeline.observations.table import Exclusion
+
+
+class StoreWriter(StoreReader):
+    """Makes the store if there is none, and brings one of an older format up to date."""
+
+    _writes = True
+
+    @contextmanager
+    def record(
+        self, name: str, config: Mapping[str, Any], *, wait_seconds: float = 0.0
+    ) -> Iterator["Recording"]:
+        """A new run of the reduction `name`, which ends as the block does.
+
+        Raises BusyError if another run of it is still going after `wait_seconds`.
+        """
+        name = valid_text(name)
+        with locks.running(self.folder, name, wait_seconds):
+            recording = Recording(self, name, config)
+            try:
+                yield recording
+            except BaseException as error:
+                status = Status.FAILED if isinstance(error, Exception) else Status.INTERRUPTED
+                with suppress(StoreError):  # On a full disk, the first error is the one to tell.
+                    recording.end(status, str(error))
+                raise
+            recording.end(Status.COMPLETED)
+
+    def set_schedule(self, name: str, description: str, upcoming: Sequence[datetime]) -> None:
+        """Tell the dashboard when a reduction will run. No times withdraw its schedule."""
+        times = to_json([moment.astimezone(UTC).isoformat() for moment in upcoming])
+        with self.database.transaction() as connection:
+            connection.execute(
+                "REPLACE INTO schedules VALUES (?, ?, ?)", (valid_text(name), description, times)
+            )
+
+
+class Recording:
+    """A run being written."""
+
+    def __init__(self, store: StoreWriter, name: str, config: Mapping[str, Any]) -> None:
+        self._store = store
+        self._began = time.monotonic()
+        previous = store.last_completed(name)
+        self.previous_run = None if previous is None else previous.id
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        with store.database.transaction() as connection:
+            connection.execute(
+                "UPDATE runs SET status = ? WHERE name = ? AND status = ?",
+                (Status.INTERRUPTED, name, Status.RUNNING),
+            )
+            [(self.id,)] = connection.execute(
+                """INSERT INTO runs (name, status, started_utc, previous_run, config, provenance)
+                   VALUES (?, ?, ?, ?, ?, '{}') RETURNING id""",
+                (name, Status.RUNNING, now, self.previous_run, to_json(config)),
+            )
+
+    def describe(self, *, prefect_url: str | None = None, **provenance: Any) -> None:
+        """Add to the run's provenance: inputs, ephemeris, versions and the like."""
+        with self._store.database.transaction() as connection:
+            merged = to_json(self._store.provenance(self.id) | provenance)
+            connection.execute(
+                """UPDATE runs SET provenance = ?, prefect_url = coalesce(?, prefect_url)
+                   WHERE id = ?""",
+                (merged, prefect_url, self.id),
+            )
+
+    def exclude(self, exclusions: Iterable[Exclusion]) -> None:
+        rows = [
+            (self.id, valid_text(file), int(line), valid_text(name), valid_text(reason))
+            for file, line, name, reason in exclusions
+        ]
+        with self._store.database.transaction() as connection:
+            connection.executemany("INSERT INTO exclusions VALUES (?, ?, ?, ?, ?)", rows)
+
+    def save(
+        self,
+        stage: str,
+        fingerprints: Mapping[str, str],
+        computed: Pack | None = None,
+        *,
+        seconds: float = 0.0,
+    ) -> None:
+        """Give each subject its result: from `computed` if it is there, else from the store.
+
+        `seconds` is added to the stage's time. With no subjects, that is all that happens.
+        """
+        parts = computed.parts if computed else []
+        fresh = {entry.fingerprint: entry.document for part in parts for entry in part.entries}
+        changes = self._changes(fingerprints, fresh) if stage == FIT else {}
+        with self._store.database.transaction() as connection:
+            if computed:
+                insert_pack(connection, computed)
+            results = newest_results(connection, stage, fingerprints.values())
+            rows = [
+                (
+                    self.id,
+                    stage,
+                    name,
+                    results[key],
+                    key not in fresh,
+                    *changes.get(name, (0, None)),
+                )
+                for name, key in fingerprints.items()
+            ]
+            connection.executemany("INSERT INTO members VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+            reused = sum(key not in fresh for key in fingerprints.values())
+            self._count_work(connection, stage, seconds, len(rows) - reused, reused)
+            if stage == FIT:
+                self._count_outcomes(connection, [results[key] for key in fingerprints.values()])
+
+    def end(self, status: Status, message: str = "") -> None:
+        with self._store.database.transaction() as connection:
+            connection.execute(
+                "UPDATE runs SET status = ?, message = ?, seconds = ? WHERE id = ?",
+                (status, valid_text(message), time.monotonic() - self._began, self.id),
+            )
+
+    def _changes(
+        self, fingerprints: Mapping[str, str], fresh: Mapping[str, str]
+    ) -> dict[str, tuple[bool, float | None]]:
+        """Whether each object is new since the previous run, and how far its orbit has moved."""
+        if self.previous_run is None:
+            return dict.fromkeys(fingerprints, (True, None))
+        before = self._store.fingerprints(self.previous_run, FIT, fingerprints)
+        changed = {
+            name: key
+            for name, key in fingerprints.items()
+            if name in before and (key != before[name] or key in fresh)
+        }
+        old = self._store.documents(self.previous_run, FIT, changed)
+        stored = self._store.cached_documents(FIT, set(changed.values()) - fresh.keys())
+        changes: dict[str, tuple[bool, float | None]]
+        changes = {name: (True, None) for name in fingerprints if name not in before}
+        for name, key in changed.items():
+            new = from_json(fresh[key]) if key in fresh else stored[key]
+            changes[name] = (False, shift_sigmas(old[name], new))
+        return changes
+
+    def _count_work(
+        self, connection: sqlite3.Connection, stage: str, seconds: float, computed: int, reused: int
+    ) -> None:
+        connection.execute(
+            """INSERT INTO stages VALUES (?, ?, ?, ?, ?) ON CONFLICT (run, stage) DO UPDATE SET
+                   seconds = seconds + excluded.seconds,
+                   computed = computed + excluded.computed,
+                   reused = reused + excluded.reused""",
+            (self.id, stage, seconds, computed, reused),
+        )
+
+    def _count_outcomes(self, connection: sqlite3.Connection, results: list[int]) -> None:
+        query = "SELECT outcome FROM json_each(?) JOIN fits ON result = value"
+        outcomes = Counter(row[0] for row in connection.execute(query, (to_json(results),)))
+        [(so_far,)] = connection.execute("SELECT outcomes FROM runs WHERE id = ?", (self.id,))
+        outcomes.update(from_json(so_far))
+        connection.execute(
+            "UPDATE runs SET outcomes = ? WHERE id = ?", (to_json(outcomes), self.id)
+        )
