@@ -1,6 +1,6 @@
 """One object's observations, ready to fit: dated in TDB, located, debiased and weighed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -43,6 +43,9 @@ class Arc:
     crowding: Floats
     """A factor of 1 or more on the error in the fit, where many places share their errors."""
     forced: Integers
+    antennas: Floats
+    """For a radar row, three geocentric vectors at reception: the receiver and the transmitter
+    in au, and the unit vector of the Earth's axis."""
 
     @property
     def optical(self) -> Mask:
@@ -52,5 +55,8 @@ class Arc:
         return len(self.tdb_days)
 
     def __getitem__(self, rows: Rows) -> Self:
+        return self.part(rows, self.designation, self.excluded)
+
+    def part(self, rows: Rows, designation: str, excluded: tuple[Exclusion, ...]) -> Self:
         columns = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        return replace(self, observations=self.observations[rows], **columns)
+        return type(self)(designation, self.observations[rows], excluded, **columns)

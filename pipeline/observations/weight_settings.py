@@ -89,14 +89,14 @@ class WeightSettings:
     """A weighting function, as "module:function"."""
     rules: tuple[WeightRule, ...] = ()
     """Applied last and in order, so that a later rule overrides an earlier one."""
-    site_list: str | None = None
+    site_list_file: str | None = None
     """The path of a newer list of MPC sites."""
     sites: tuple[PrivateSite, ...] = ()
 
     def known_sites(self) -> Mapping[str, Site]:
         listed = []
-        if self.site_list is not None:
+        if self.site_list_file is not None:
             from piazzi.pipeline.observations.site_list import read_site_list
 
-            listed = read_site_list(self.site_list)
+            listed = read_site_list(self.site_list_file)
         return load_sites([*listed, *(private.site() for private in self.sites)])

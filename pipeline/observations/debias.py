@@ -1,0 +1,77 @@
+"""The errors of old star catalogues against Gaia DR2: Eggl et al. 2020, Icarus 339, 113596."""
+
+import math
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from piazzi.ephemeris.arrays import Floats, Integers
+from piazzi.ephemeris.cache import cached_array, file_stamp
+from piazzi.ephemeris.constants import JULIAN_YEAR_DAYS
+from piazzi.pipeline.observations.grouping import Groups
+
+# The table's catalogues by their ADES names, in the order of its columns.
+TABULATED = (
+    *("USNOA1", "USNOSA1", "USNOA2", "USNOSA2", "UCAC1", "Tyc2", "GSC1.1", "GSC1.2", "ACT"),
+    *("GSCACT", "SDSS8", "USNOB1", "PPM", "UCAC4", "UCAC2", "PPMXL", "UCAC3", "NOMAD", "CMC14"),
+    *("2MASS", "SDSS7", "CMC15", "SSTRC4", "URAT1", "Gaia1", "UCAC5"),
+)
+# The table's header says that JPL leaves these as they are.
+NOT_DEBIASED = ("Gaia1", "ACT", "Tyc2", "UCAC5")
+_COLUMNS = {name: column for column, name in enumerate(TABULATED) if name not in NOT_DEBIASED}
+NSIDE = 64
+
+
+def catalogue_bias_arcsec(
+    catalogues: Groups, ra_rad: Floats, dec_rad: Floats, tdb_days: Floats
+) -> Floats:
+    """What to subtract (n, 2) from RA cos(dec) and Dec. Zero where the table has nothing."""
+    column = catalogues.spread([_COLUMNS.get(name, -1) for name in catalogues.values], int)
+    rows = np.flatnonzero((column >= 0) & np.isfinite(ra_rad + dec_rad))
+    bias = np.zeros((len(column), 2))
+    if len(rows):
+        entry = _table()[column[rows], healpix_tile(ra_rad[rows], dec_rad[rows])].astype(float)
+        years = tdb_days[rows, None] / JULIAN_YEAR_DAYS
+        bias[rows] = entry[:, :2] + years * entry[:, 2:] / 1000
+    return bias
+
+
+def healpix_tile(ra_rad: Floats, dec_rad: Floats) -> Integers:
+    """The tile's number in the nested scheme: Górski et al. 2005, ApJ 622, 759, section 4."""
+    z, quarters = np.sin(dec_rad), ra_rad / (math.pi / 2) % 4 % 4
+    base, x, y = np.where(np.abs(z) <= 2 / 3, _in_belt(z, quarters), _in_caps(z, quarters))
+    tile: Integers = base * NSIDE**2 + _SPREAD_BITS[x] + 2 * _SPREAD_BITS[y]
+    return tile
+
+
+# The nested number interleaves the bits of a tile's two coordinates within its base tile.
+_SPREAD_BITS = np.array([int(f"{number:b}", 4) for number in range(NSIDE)])
+
+
+def _in_belt(z: Floats, quarters: Floats) -> tuple[Integers, Integers, Integers]:
+    rising, up = np.divmod((NSIDE * (0.5 + quarters - 0.75 * z)).astype(int), NSIDE)
+    falling, down = np.divmod((NSIDE * (0.5 + quarters + 0.75 * z)).astype(int), NSIDE)
+    row = 1 + np.sign(rising - falling)
+    return 4 * row + np.minimum(rising, falling) % 4, down, NSIDE - 1 - up
+
+
+def _in_caps(z: Floats, quarters: Floats) -> tuple[Integers, Integers, Integers]:
+    base, across = quarters.astype(int), quarters % 1
+    from_pole = NSIDE * np.sqrt(3 * (1 - np.abs(z)))
+    east, west = np.minimum([across * from_pole, (1 - across) * from_pole], NSIDE - 1).astype(int)
+    north = z > 0
+    x, y = np.where(north, [NSIDE - 1 - west, NSIDE - 1 - east], [east, west])
+    return np.where(north, base, base + 8), x, y
+
+
+@cache
+def _table() -> NDArray[np.float32]:
+    """By catalogue and tile: two offsets at J2000 in arcseconds, and their rates in mas a year."""
+    from jpl_debias_2018 import bias_dat
+
+    def convert() -> NDArray[np.float32]:
+        tiles = np.loadtxt(bias_dat, np.float32, comments="!", encoding="utf-8")
+        return tiles.reshape(12 * NSIDE**2, len(TABULATED), 4).swapaxes(0, 1).copy()
+
+    return cached_array(f"catalogue-biases-{file_stamp(bias_dat)}", convert)

@@ -1,0 +1,49 @@
+"""Deciding something once for each kind of row, instead of once a row."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from piazzi.ephemeris.arrays import Integers, Mask
+
+
+class Groups(NamedTuple):
+    values: list[Any]
+    """The distinct values of a column, in order of first appearance."""
+    index: Integers
+    """For each row, the place of its value in `values`."""
+
+    def spread(self, answers: list[Any], dtype: type = float) -> NDArray[Any]:
+        """One answer a value becomes one a row."""
+        return np.array(answers, dtype)[self.index]
+
+    def among(self, *values: Any) -> Mask:
+        return self.spread([value in values for value in self.values], bool)
+
+
+def group(column: NDArray[Any]) -> Groups:
+    """Sorts nothing, and looks only once at each run of equal rows."""
+    if not len(column) or column.strides == (0,):
+        return Groups(column[:1].tolist(), np.zeros(len(column), np.intp))
+    starts = run_starts(column)
+    runs = column[starts].tolist()
+    places = {value: place for place, value in enumerate(dict.fromkeys(runs))}
+    index = np.fromiter(map(places.__getitem__, runs), np.intp, len(runs))
+    return Groups(list(places), index[np.cumsum(starts) - 1])
+
+
+def group_jointly(*columns: Groups) -> Groups:
+    """Groups whose values are tuples, with a member from each column."""
+    shape = [max(len(column.values), 1) for column in columns]
+    joint = group(np.ravel_multi_index([column.index for column in columns], shape))
+    places = np.unravel_index(np.array(joint.values, np.intp), shape)
+    members = [[c.values[i] for i in p.tolist()] for c, p in zip(columns, places, strict=True)]
+    return Groups(list(zip(*members, strict=True)), joint.index)
+
+
+def run_starts(column: NDArray[Any]) -> Mask:
+    """The rows that differ from the one before."""
+    starts = np.ones(len(column), bool)
+    starts[1:] = column[1:] != column[:-1]
+    return starts

@@ -1,0 +1,175 @@
+"""From observations as read to arcs ready to fit. A batch is worked whole, then cut up."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats, Integers, Mask, Texts
+from piazzi.ephemeris.constants import ARCSEC_RAD
+from piazzi.ephemeris.earth import geocentric_states, rotation_axis
+from piazzi.ephemeris.model import KernelFiles
+from piazzi.ephemeris.planets import Ephemeris, load_ephemeris
+from piazzi.ephemeris.timescales import J2000_MJD, format_utc, utc_to_tdb_days
+from piazzi.pipeline.observations import weighting
+from piazzi.pipeline.observations.arc import Arc
+from piazzi.pipeline.observations.crowding import crowding_factors
+from piazzi.pipeline.observations.debias import catalogue_bias_arcsec
+from piazzi.pipeline.observations.grouping import Groups, group
+from piazzi.pipeline.observations.locate import Observers, locate
+from piazzi.pipeline.observations.table import Astrometry, Exclusion, Forced, Kind, Observations
+from piazzi.pipeline.observations.user_weights import apply_plugin, apply_rule
+from piazzi.pipeline.observations.weight_settings import WeightSettings
+
+# The ephemeris must also cover the light's journey: a day from 170 au.
+LIGHT_TIME_MARGIN_DAYS = 1
+
+
+def prepare_arcs(
+    astrometry: Astrometry,
+    settings: WeightSettings = WeightSettings(),  # noqa: B008
+    kernels: KernelFiles = KernelFiles(),  # noqa: B008
+) -> list[Arc]:
+    """An arc for each object, in order of first appearance, with that object's exclusions."""
+    table, ephemeris = astrometry.observations, load_ephemeris(kernels)
+    observers, problems = locate(table, settings.known_sites())
+    _check_measurements(table, problems)
+    _check_dates(table, ephemeris, problems)
+    usable = problems == ""
+
+    objects = group(table.designation)
+    rows = np.lexsort((table.utc_day_fraction, table.utc_mjd, objects.index))
+    rows = rows[usable[rows]]
+    owner = objects.index[rows]
+    batch = _prepare_batch(table[rows], observers.select(rows), owner, settings, ephemeris)
+
+    edges = np.searchsorted(owner, np.arange(len(objects.values) + 1)).tolist()
+    spans = dict(zip(objects.values, pairwise(edges), strict=True))
+    excluded = _by_object([*astrometry.excluded, *_exclusions(table, problems, ~usable)])
+    spans |= {name: (0, 0) for name in excluded if name and name not in spans}
+    return [
+        batch.part(slice(*span), name, tuple(excluded.get(name, ())))
+        for name, span in spans.items()
+    ]
+
+
+def _prepare_batch(
+    table: Observations,
+    observers: Observers,
+    owner: Integers,
+    settings: WeightSettings,
+    ephemeris: Ephemeris,
+) -> Arc:
+    tdb_days = utc_to_tdb_days(table.utc_mjd, table.utc_day_fraction)
+    states = observers.states(tdb_days, ephemeris)
+    catalogues = group(table.catalogue)
+    bias = _bias_arcsec(table, catalogues, tdb_days, settings)
+    weights, crowding = _weigh(table, catalogues, observers, owner, settings)
+    return Arc(
+        designation="",
+        observations=table,
+        excluded=(),
+        tdb_days=tdb_days,
+        observer_au=states[:, :3].copy(),
+        observer_au_per_day=states[:, 3:].copy(),
+        sun_au=ephemeris.states("sun", tdb_days)[:, :3].copy(),
+        ra_rad=table.ra_rad - bias[:, 0] * ARCSEC_RAD / np.cos(table.dec_rad),
+        dec_rad=table.dec_rad - bias[:, 1] * ARCSEC_RAD,
+        bias_ra_cosdec_arcsec=bias[:, 0].copy(),
+        bias_dec_arcsec=bias[:, 1].copy(),
+        sigma_ra_cosdec_arcsec=weights.sigmas_arcsec[:, 0].copy(),
+        sigma_dec_arcsec=weights.sigmas_arcsec[:, 1].copy(),
+        correlation=weights.correlation,
+        sigma_time_s=weights.sigma_time_s,
+        sigma_source=weights.source,
+        crowding=crowding,
+        forced=weights.forced,
+        antennas=_antennas(table, observers, tdb_days),
+    )
+
+
+def _bias_arcsec(
+    table: Observations, catalogues: Groups, tdb_days: Floats, settings: WeightSettings
+) -> Floats:
+    bias = np.zeros((len(table), 2))
+    if settings.debias:
+        bias = catalogue_bias_arcsec(catalogues, table.ra_rad, table.dec_rad, tdb_days)
+    if settings.use_given:
+        given = np.column_stack([table.given_bias_ra_cosdec_arcsec, table.given_bias_dec_arcsec])
+        np.copyto(bias, given, where=np.isfinite(given))
+    return bias
+
+
+def _weigh(
+    table: Observations,
+    catalogues: Groups,
+    observers: Observers,
+    owner: Integers,
+    settings: WeightSettings,
+) -> tuple[weighting.Weights, Floats]:
+    """The weights, and the crowding factors."""
+    stations, in_space = group(table.station), observers.in_space
+    weights = weighting.default_weights(table, stations, catalogues)
+    if settings.use_reported:
+        weighting.use_reported(weights, table, in_space)
+    weighting.allow_for_rounding(weights, table)
+    given = weighting.use_given(weights, table) if settings.use_given else np.False_
+    if settings.plugin is not None and len(table):
+        apply_plugin(weights, table, settings.plugin)
+    for rule in settings.rules:
+        apply_rule(weights, table, rule)
+    weighting.blank_radar(weights, table)
+    if not settings.crowding:
+        return weights, np.ones(len(table))
+
+    counted = (table.kind == Kind.OPTICAL.value) & (weights.forced != Forced.OUT.value)
+    series = np.where(counted, owner * len(stations.values) + stations.index, -1)
+    local_days = table.utc_mjd + table.utc_day_fraction + observers.longitude_turns + 0.5
+    nightly, running = crowding_factors(series, local_days, in_space)
+    # An .rwo file's sigmas already allow for the night, but not for the run.
+    return weights, np.where(counted, np.where(given, 1, nightly) * running, 1)
+
+
+def _antennas(table: Observations, observers: Observers, tdb_days: Floats) -> Floats:
+    if not len(radar := np.flatnonzero(table.kind != Kind.OPTICAL.value)):
+        return np.broadcast_to(np.nan, (len(table), 3, 3))
+    antennas, days = np.full((len(table), 3, 3), np.nan), tdb_days[radar]
+    antennas[radar, 0] = geocentric_states(observers.itrf_km[radar], days)[:, :3]
+    antennas[radar, 1] = geocentric_states(observers.transmitter_itrf_km[radar], days)[:, :3]
+    antennas[radar, 2] = rotation_axis(days)
+    return antennas
+
+
+def _check_measurements(table: Observations, problems: Texts) -> None:
+    optical = table.kind == Kind.OPTICAL.value
+    placed = np.isfinite(table.ra_rad) & (np.abs(table.dec_rad) <= np.pi / 2)
+    problems[optical & ~placed] = "no right ascension and declination"
+    if optical.all():
+        return
+    measured = np.isfinite(table.radar_value + table.radar_sigma) & (table.radar_sigma > 0)
+    problems[~optical & ~measured] = "a radar measurement needs a value, and a sigma above zero"
+    untuned = (table.kind == Kind.DOPPLER.value) & ~(table.radar_frequency_mhz > 0)
+    problems[untuned] = "a Doppler shift needs the transmitter's frequency"
+
+
+def _check_dates(table: Observations, ephemeris: Ephemeris, problems: Texts) -> None:
+    days = table.utc_mjd - J2000_MJD + table.utc_day_fraction
+    first, last = ephemeris.first_tdb_days, ephemeris.last_tdb_days
+    covered = (days >= first + LIGHT_TIME_MARGIN_DAYS) & (days <= last - LIGHT_TIME_MARGIN_DAYS)
+    if not covered.all():
+        since, until = (text.partition("T")[0] for text in format_utc([first + 0.5, last + 0.5]))
+        problems[~covered] = f"the date is outside the ephemeris, which covers {since} to {until}"
+        problems[np.isnan(days)] = "no date"
+
+
+def _exclusions(table: Observations, problems: Texts, rows: Mask) -> Iterable[Exclusion]:
+    columns = (table.file, table.line, table.designation, problems)
+    return map(Exclusion, *(column[rows].tolist() for column in columns))
+
+
+def _by_object(exclusions: Iterable[Exclusion]) -> dict[str, list[Exclusion]]:
+    by_object = defaultdict(list)
+    for exclusion in sorted(exclusions):
+        by_object[exclusion.designation].append(exclusion)
+    return by_object

@@ -1,0 +1,134 @@
+"""The error to expect of an observation that states none.
+
+Most figures are those of Vereš, Farnocchia, Chesley & Chamberlin 2017, Icarus 296, 139,
+tables 2 to 5. docs/weighting.md gives the basis of the others.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+VERES = "Vereš et al. 2017"
+ORBFIT = "OrbFit's additions to Vereš et al."
+PIAZZI = "piazzi's default"
+
+DETECTORS = "CCD CMO VID TDI"
+GAIA = "Gaia1 Gaia2 Gaia3 Gaia3E Gaia2016 Gaia_Int ATLAS2 PS1_DR2"
+LAS_CUMBRES = "E10 F65 K91 K92 K93 Q63 Q64 V37 W85 W86 W87"
+
+# A record with no mode is taken for a CCD's from this year on, and for a plate's before it.
+FIRST_CCD_YEAR = 1995
+
+
+class Entry(NamedTuple):
+    """A sigma, and whom it is for. Names are separated by spaces; none means any."""
+
+    sigma_arcsec: float
+    basis: str
+    stations: str = ""
+    modes: str = DETECTORS
+    catalogues: str = ""
+    since: float = -math.inf
+
+    def __str__(self) -> str:
+        who = "station" if self.stations else "detector" if self.modes == DETECTORS else "method"
+        facts = [who, "catalogue" if self.catalogues else "", "era" if self.since > 0 else ""]
+        return f"{self.basis}, by {' and '.join(filter(None, facts))}"
+
+
+# Of the entries that match, the last holds.
+TABLE = (
+    Entry(10.0, VERES, modes=""),
+    Entry(5.0, VERES, modes="", since=1890),
+    Entry(2.5, VERES, modes="", since=1950),
+    Entry(2.0, VERES, modes="MIC"),
+    Entry(0.75, VERES, modes="ENC"),
+    Entry(0.5, VERES, modes="MER", since=1950),
+    Entry(0.2, VERES, modes="PMT"),
+    Entry(0.05, PIAZZI, modes="OCC"),
+    Entry(1.0, VERES),
+    Entry(1.5, VERES, catalogues="UNK"),
+    Entry(1.0, PIAZZI, catalogues="UNK", since=2010),
+    Entry(0.6, ORBFIT, catalogues=GAIA),
+    # Surveys.
+    Entry(1.0, VERES, "703 704 J75"),
+    Entry(0.8, VERES, "703", since=2014),
+    Entry(0.8, VERES, "699"),
+    Entry(0.75, VERES, "D29 E12"),
+    Entry(0.6, VERES, "291 608 644 691 G45"),
+    Entry(0.5, VERES, "291 691", since=2003),
+    Entry(0.4, VERES, "644", since=2003.666),
+    Entry(0.5, VERES, "G96"),
+    Entry(0.2, VERES, "F51 F52"),
+    # Follow-up.
+    Entry(0.5, VERES, "568 689 950 W84"),
+    Entry(0.4, VERES, f"J04 {LAS_CUMBRES}"),
+    Entry(0.3, VERES, "645 673 H01"),
+    Entry(0.3, VERES, "309 G83", catalogues="UCAC4 PPMXL"),
+    Entry(0.2, VERES, "309 G83", catalogues=GAIA),
+    Entry(0.3, VERES, "Y28", catalogues=f"PPMXL {GAIA}", since=2015),
+    Entry(0.2, VERES, "568", catalogues="PPMXL"),
+    Entry(0.5, PIAZZI, "T09 T12 T14"),
+    Entry(0.1, VERES, "568 T09 T12 T14", catalogues=GAIA),
+    # Newer than the paper.
+    Entry(0.5, PIAZZI, "T05 T08 M22 W68 R17"),
+    Entry(0.3, PIAZZI, "I41", since=2018),
+    Entry(0.1, PIAZZI, "X05"),
+    # Spacecraft, whatever their mode is called.
+    Entry(1.5, VERES, "245 C52 C53 C55 C59", ""),
+    Entry(1.0, VERES, "C51", ""),
+    Entry(0.2, VERES, "248", ""),
+    Entry(60.0, ORBFIT, "249 C49 C50", ""),
+    Entry(0.5, PIAZZI, "250", ""),
+    Entry(0.1, PIAZZI, "273 274", ""),
+    Entry(0.5, ORBFIT, "258", ""),
+    Entry(3.0, PIAZZI, "C57", ""),
+    Entry(0.05, PIAZZI, "244 275", ""),
+)
+ERA_YEARS = sorted({entry.since for entry in TABLE} | {FIRST_CCD_YEAR})
+_STATIONS = {station for entry in TABLE for station in entry.stations.split()}
+
+
+class Expected(NamedTuple):
+    sigma_arcsec: float
+    sigma_time_s: float
+    source: str
+
+
+def expected_errors(station: str, mode: str, catalogue: str, year: float) -> Expected:
+    return _look_up(station if station in _STATIONS else "", mode, catalogue or "UNK", year)
+
+
+@lru_cache(maxsize=16_384)
+def _look_up(station: str, mode: str, catalogue: str, year: float) -> Expected:
+    if mode in ("", "UNK"):
+        mode = _likely_mode(station, year)
+    entry = next(
+        entry
+        for entry in reversed(TABLE)
+        if _names(entry.stations, station)
+        and year >= entry.since
+        and _names(entry.modes, mode)
+        and _names(entry.catalogues, catalogue)
+    )
+    return Expected(entry.sigma_arcsec, _clock_error_s(station, mode, year), str(entry))
+
+
+def _names(names: str, name: str) -> bool:
+    return not names or (name in names and name in names.split())
+
+
+def _likely_mode(station: str, year: float) -> str:
+    if station in ("244", "275"):
+        return "OCC"
+    # Spacewatch has used a CCD since 1984.
+    return "CCD" if year >= FIRST_CCD_YEAR or station == "691" else "PHO"
+
+
+def _clock_error_s(station: str, mode: str, year: float) -> float:
+    """A computer's clock is good to a second; the middle of a plate's exposure is not."""
+    if mode == "OCC" or station in ("248", "258"):
+        return 0.0  # the timing is the measurement, and its error is already in the sigmas
+    if mode in ("PHO", "MIC"):
+        return 10.0 if year >= 1950 else 30.0
+    return 1.0
