@@ -1,0 +1,34 @@
+"""Three-vectors for kernels. They are tuples, which live in registers and allocate nothing."""
+
+import math
+
+from piazzi.ephemeris.arrays import Floats
+from piazzi.ephemeris.compiler import inlined
+
+Vector = tuple[float, float, float]
+
+
+@inlined
+def vector_at(values: Floats, start: int) -> Vector:
+    return values[start], values[start + 1], values[start + 2]
+
+
+@inlined
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inlined
+def norm(a: Vector) -> float:
+    return math.sqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2])
+
+
+@inlined
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inlined
+def combine(p: float, a: Vector, q: float, b: Vector) -> Vector:
+    """p a + q b."""
+    return p * a[0] + q * b[0], p * a[1] + q * b[1], p * a[2] + q * b[2]
