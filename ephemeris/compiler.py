@@ -33,6 +33,13 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(function, error_model="numpy", **options))
 
 
+def subroutine(function: Function) -> Function:
+    """A large part of a kernel. It allocates nothing, so it can skip all reference counting."""
+    _modules_with_kernels.add(function.__module__)
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(function, error_model="numpy", **options))
+
+
 class _SourceCache(FunctionCache):  # type: ignore[misc]
     """Numba watches only a kernel's own file; this also watches the files of its callees."""
 

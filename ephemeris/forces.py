@@ -1,0 +1,198 @@
+"""The accelerations of a massless body, at the eight nodes of a step at once."""
+
+import math
+from typing import NamedTuple
+
+from piazzi.ephemeris.arrays import Floats, Integers
+from piazzi.ephemeris.bodies import BODY_NAMES
+from piazzi.ephemeris.compiler import inlined
+from piazzi.ephemeris.constants import ARCSEC_RAD, JULIAN_YEAR_DAYS, LIGHT_AU_PER_DAY
+from piazzi.ephemeris.lanes import (
+    Lanes,
+    Vectors,
+    components,
+    dot,
+    lanes,
+    load,
+    power,
+    sqrt,
+    vectors,
+)
+from piazzi.ephemeris.node_cache import NodeCache
+
+SUN, EARTH = BODY_NAMES.index("sun"), BODY_NAMES.index("earth")
+FIRST_MASS_PARAMETER = 3
+
+# The Sun's pole is at RA 286.13°, Dec 63.87° (Archinal et al. 2018).
+_ra, _dec = math.radians(286.13), math.radians(63.87)
+_SUN_POLE = math.cos(_dec) * math.cos(_ra), math.cos(_dec) * math.sin(_ra), math.sin(_dec)
+# The Earth's pole precesses by X = 2004.19″ T, Y = -22.41″ T² (IERS Conventions 2010, eq. 5.16).
+_POLE_X_RAD, _POLE_Y_RAD = 2004.19 * ARCSEC_RAD, -22.41 * ARCSEC_RAD
+
+
+class Forces(NamedTuple):
+    """A `ForceModel` as plain numbers, with an entry for each body of the ephemeris."""
+
+    gm: Floats
+    """Zero for a body that is switched off."""
+    gm_change: Floats
+    encounter_gm: Floats
+    """What sizes the steps. It ignores `gm_change`, so trial masses take the same steps."""
+    radius_au: Floats
+    relativistic_bodies: int
+    sun_j2_au2: float
+    """J2 times the square of the radius; likewise for the Earth."""
+    earth_j2_au2: float
+    nongrav: tuple[float, float, float]
+    nongrav_law: tuple[float, float, float, float, float]
+    parameters: Integers
+    """The extra columns of partials: 0 to 2 for A1 to A3, or FIRST_MASS_PARAMETER + a body."""
+
+
+@inlined
+def inverse_square(towards: Vectors) -> Vectors:
+    """The pull of a body with unit GM that lies at `towards`."""
+    squared = dot(towards, towards)
+    return towards * (1.0 / (squared * sqrt(squared)))
+
+
+@inlined
+def perturbation(
+    forces: Forces, cache: NodeCache, slot: int, tdb_days: float, r: Vectors, v: Vectors
+) -> Vectors:
+    """Everything but the Sun's Newtonian pull."""
+    from_sun = r - load(cache.positions, (slot, SUN))
+    potential = forces.gm[SUN] / sqrt(dot(from_sun, from_sun))
+    a = vectors(0.0, 0.0, 0.0)
+    # From the lightest to the heaviest, roughly, so that small terms keep their digits.
+    for body in range(len(forces.gm) - 1, SUN, -1):
+        if forces.gm[body] != 0.0:
+            towards = load(cache.positions, (slot, body)) - r
+            inverse = 1.0 / sqrt(dot(towards, towards))
+            potential += forces.gm[body] * inverse
+            a += forces.gm[body] * inverse * inverse * inverse * towards
+        if forces.gm_change[body] != 0.0:
+            a += forces.gm_change[body] * _per_unit_gm(cache, slot, body, r)
+
+    a += _relativity(forces, cache, slot, r, v, potential)
+    a += _oblateness(forces.gm[SUN] * forces.sun_j2_au2, from_sun, vectors(*_SUN_POLE))
+    from_earth = r - load(cache.positions, (slot, EARTH))
+    a += _oblateness(forces.gm[EARTH] * forces.earth_j2_au2, from_earth, _earth_pole(tdb_days))
+    a1, a2, a3 = forces.nongrav
+    if a1 != 0.0 or a2 != 0.0 or a3 != 0.0:
+        a += _nongravitational(forces, cache, slot, r, v, (a1, a2, a3))
+    return a
+
+
+@inlined
+def parameter_partial(
+    forces: Forces, cache: NodeCache, slot: int, parameter: int, r: Vectors, v: Vectors
+) -> Vectors:
+    """The change of the acceleration with one of `forces.parameters`."""
+    if parameter >= FIRST_MASS_PARAMETER:
+        return _per_unit_gm(cache, slot, parameter - FIRST_MASS_PARAMETER, r)
+    unit = 1.0 * (parameter == 0), 1.0 * (parameter == 1), 1.0 * (parameter == 2)
+    return _nongravitational(forces, cache, slot, r, v, unit)
+
+
+@inlined
+def gravity_gradient(
+    forces: Forces, cache: NodeCache, slot: int, r: Vectors
+) -> tuple[Vectors, Vectors, Vectors]:
+    """The rows of d(acceleration)/d(position), from the Newtonian terms."""
+    x_row = y_row = z_row = vectors(0.0, 0.0, 0.0)
+    trace = lanes(0.0)
+    for body in range(len(forces.gm)):
+        gm = forces.gm[body] + forces.gm_change[body]
+        if gm != 0.0:
+            towards = load(cache.positions, (slot, body)) - r
+            inverse = 1.0 / sqrt(dot(towards, towards))
+            tide = gm * inverse * inverse * inverse
+            x, y, z = components(3.0 * tide * inverse * inverse * towards)
+            x_row, y_row, z_row = x_row + x * towards, y_row + y * towards, z_row + z * towards
+            trace += tide
+    return (
+        x_row - vectors(trace, 0.0, 0.0),
+        y_row - vectors(0.0, trace, 0.0),
+        z_row - vectors(0.0, 0.0, trace),
+    )
+
+
+@inlined
+def _per_unit_gm(cache: NodeCache, slot: int, body: int, r: Vectors) -> Vectors:
+    """More mass would move the Sun too. The ephemeris cannot, so the indirect term does."""
+    position = load(cache.positions, (slot, body))
+    sun = load(cache.positions, (slot, SUN))
+    return inverse_square(position - r) - inverse_square(position - sun)
+
+
+@inlined
+def _relativity(
+    forces: Forces, cache: NodeCache, slot: int, r: Vectors, v: Vectors, potential: Lanes
+) -> Vectors:
+    """The Einstein-Infeld-Hoffmann terms with beta = gamma = 1 (Park et al. 2021, eq. 27)."""
+    a = vectors(0.0, 0.0, 0.0)
+    own = dot(v, v) - 4.0 * potential
+    for body in range(forces.relativistic_bodies):
+        if forces.gm[body] == 0.0:
+            continue
+        towards = load(cache.positions, (slot, body)) - r
+        body_v = load(cache.velocities, (slot, body))
+        body_a = load(cache.accelerations, (slot, body))
+        inverse = 1.0 / sqrt(dot(towards, towards))
+        radial_speed = dot(towards, body_v) * inverse
+        bracket = (
+            own
+            - load(cache.potentials, (slot, body))
+            + dot(body_v, 2.0 * body_v - 4.0 * v)
+            - 1.5 * radial_speed * radial_speed
+            + 0.5 * dot(towards, body_a)
+        )
+        along = bracket * towards - dot(towards, 4.0 * v - 3.0 * body_v) * (v - body_v)
+        a += forces.gm[body] * inverse * (inverse * inverse * along + 3.5 * body_a)
+    return a * (1.0 / LIGHT_AU_PER_DAY**2)
+
+
+@inlined
+def _earth_pole(tdb_days: float) -> Vectors:
+    centuries = tdb_days / (100 * JULIAN_YEAR_DAYS)
+    x, y = _POLE_X_RAD * centuries, _POLE_Y_RAD * centuries * centuries
+    return vectors(x, y, 1.0 - 0.5 * x * x)
+
+
+@inlined
+def _oblateness(gm_j2_au2: float, from_body: Vectors, pole: Vectors) -> Vectors:
+    inverse = 1.0 / dot(from_body, from_body)
+    height = dot(from_body, pole)
+    shape = (5.0 * height * height * inverse - 1.0) * from_body - 2.0 * height * pole
+    return 1.5 * gm_j2_au2 * inverse * inverse * sqrt(inverse) * shape
+
+
+@inlined
+def _cross(a: Vectors, b: Vectors) -> Vectors:
+    (ax, ay, az), (bx, by, bz) = components(a), components(b)
+    return vectors(ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx)
+
+
+@inlined
+def _nongravitational(
+    forces: Forces,
+    cache: NodeCache,
+    slot: int,
+    r: Vectors,
+    v: Vectors,
+    terms: tuple[float, float, float],
+) -> Vectors:
+    """g(r) (A1 radial + A2 transverse + A3 normal): Marsden, Sekanina & Yeomans 1973."""
+    from_sun = r - load(cache.positions, (slot, SUN))
+    distance = sqrt(dot(from_sun, from_sun))
+    radial = from_sun / distance
+    normal = _cross(from_sun, v - load(cache.velocities, (slot, SUN)))
+    normal = normal / sqrt(dot(normal, normal))
+
+    alpha, r0_au, m, n, k = forces.nongrav_law
+    scaled = distance / r0_au
+    g = alpha / (scaled * scaled if m == 2.0 else power(scaled, m))
+    if k != 0.0:
+        g *= power(1.0 + power(scaled, n), -k)
+    return g * (terms[0] * radial + terms[1] * _cross(normal, radial) + terms[2] * normal)
