@@ -83,9 +83,12 @@ def parse_site(text: str, sites: Mapping[str, Site] | None = None) -> Site:
 
 
 def site_from_json(code: str, entry: Mapping[str, Any]) -> Site:
-    """An entry of the MPC's obscodes_extended.json."""
-    name, parallax = str(entry.get("Name", "")), [entry.get(k) for k in ("Longitude", "cos", "sin")]
-    numbers = [float(value) for value in parallax if value not in (None, "")]
+    """An entry of the MPC's obscodes_extended.json, or of its observatory codes API."""
+    name = str(entry.get("Name") or entry.get("name") or "")
+    keys = (
+        ("Longitude", "cos", "sin") if "cos" in entry else ("longitude", "rhocosphi", "rhosinphi")
+    )
+    numbers = [float(entry[key]) for key in keys if entry.get(key) not in (None, "")]
     return Site.from_parallax(code, name, *numbers) if len(numbers) == 3 else Site(code, name, None)
 
 

@@ -46,6 +46,8 @@ class Arc:
     antennas: Floats
     """For a radar row, three geocentric vectors at reception: the receiver and the transmitter
     in au, and the unit vector of the Earth's axis."""
+    radius_km: Floats
+    """How far in front of the centre of mass a radar echo bounced."""
 
     @property
     def optical(self) -> Mask:

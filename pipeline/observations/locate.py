@@ -16,6 +16,7 @@ from piazzi.pipeline.observations.table import Kind, Observations
 
 EARTH_ID = 399
 BARYCENTRE_ID = 0
+OCCULTATION_CODES = ("244", "275")
 _CENTERS = {body.naif_id: body.name for body in BODIES} | {199: "mercury", 299: "venus"}
 _KM_PER_UNIT = {"ICRF_KM": 1.0, "ICRF_AU": AU_KM}
 # ADES's IAU system is longitude, latitude and height on any body; on the Earth that is WGS84.
@@ -65,7 +66,8 @@ def locate(table: Observations, sites: Mapping[str, Site]) -> tuple[Observers, T
         rows = np.flatnonzero(systems.among(system))
         given = np.column_stack([getattr(table, f"observer_{axis}")[rows] for axis in (1, 2, 3)])
         center[rows] = table.observer_center[rows]
-        itrf_km[rows], icrf_km[rows], problems[rows] = _given(system.upper(), given, center[rows])
+        offsets = _given(system.upper(), given, center[rows], is_occultation(table)[rows])
+        itrf_km[rows], icrf_km[rows], problems[rows] = offsets
 
     transmitter_itrf_km = np.zeros_like(itrf_km)
     if len(radar := np.flatnonzero(table.kind != Kind.OPTICAL.value)):
@@ -73,6 +75,11 @@ def locate(table: Observations, sites: Mapping[str, Site]) -> tuple[Observers, T
         transmitter_itrf_km[radar], unplaced = _listed(group(codes), sites)
         problems[radar] = np.where(problems[radar] == "", unplaced, problems[radar])
     return Observers(center, itrf_km, icrf_km, transmitter_itrf_km), problems
+
+
+def is_occultation(table: Observations) -> Mask:
+    """Its "observer" is the centre of the shadow, and may lie inside the Earth."""
+    return group(table.mode).among("OCC") | group(table.station).among(*OCCULTATION_CODES)
 
 
 def _listed(stations: Groups, sites: Mapping[str, Site]) -> tuple[Floats, Texts]:
@@ -95,7 +102,9 @@ def _unusable(code: str, site: Site | None) -> str:
     return ""
 
 
-def _given(system: str, given: Floats, center: Integers) -> tuple[Floats, Floats, Texts]:
+def _given(
+    system: str, given: Floats, center: Integers, occulted: Mask
+) -> tuple[Floats, Floats, Texts]:
     """Terrestrial and celestial offsets from ADES's pos1 to pos3."""
     problems = np.full(len(given), "", object)
     zero = np.zeros_like(given)
@@ -107,7 +116,7 @@ def _given(system: str, given: Floats, center: Integers) -> tuple[Floats, Floats
     if system in _KM_PER_UNIT:
         itrf_km, icrf_km = zero, given.clip(-1e30, 1e30) * _KM_PER_UNIT[system]
         radius_km = np.linalg.norm(icrf_km, axis=1)
-        inside = (center == EARTH_ID) & (radius_km < _LEAST_RADIUS_KM)
+        inside = (center == EARTH_ID) & (radius_km < _LEAST_RADIUS_KM) & ~occulted
         problems[inside] = "the observer's position is inside the Earth; are its units right?"
         problems[radius_km > _GREATEST_RADIUS_KM] = "the observer is outside the solar system"
         centers = [BARYCENTRE_ID, *_CENTERS]

@@ -19,7 +19,7 @@ from piazzi.pipeline.observations.debias import catalogue_bias_arcsec
 from piazzi.pipeline.observations.grouping import Groups, group
 from piazzi.pipeline.observations.locate import Observers, locate
 from piazzi.pipeline.observations.table import Astrometry, Exclusion, Forced, Kind, Observations
-from piazzi.pipeline.observations.user_weights import apply_plugin, apply_rule
+from piazzi.pipeline.observations.user_weights import apply_plugin, apply_rule, bounce_radius_km
 from piazzi.pipeline.observations.weight_settings import WeightSettings
 
 # The ephemeris must also cover the light's journey: a day from 170 au.
@@ -34,7 +34,7 @@ def prepare_arcs(
     """An arc for each object, in order of first appearance, with that object's exclusions."""
     table, ephemeris = astrometry.observations, load_ephemeris(kernels)
     observers, problems = locate(table, settings.known_sites())
-    _check_measurements(table, problems)
+    _check_measurements(table, settings, problems)
     _check_dates(table, ephemeris, problems)
     usable = problems == ""
 
@@ -86,6 +86,7 @@ def _prepare_batch(
         crowding=crowding,
         forced=weights.forced,
         antennas=_antennas(table, observers, tdb_days),
+        radius_km=bounce_radius_km(table, settings.rules),
     )
 
 
@@ -141,7 +142,7 @@ def _antennas(table: Observations, observers: Observers, tdb_days: Floats) -> Fl
     return antennas
 
 
-def _check_measurements(table: Observations, problems: Texts) -> None:
+def _check_measurements(table: Observations, settings: WeightSettings, problems: Texts) -> None:
     optical = table.kind == Kind.OPTICAL.value
     placed = np.isfinite(table.ra_rad) & (np.abs(table.dec_rad) <= np.pi / 2)
     problems[optical & ~placed] = "no right ascension and declination"
@@ -151,6 +152,9 @@ def _check_measurements(table: Observations, problems: Texts) -> None:
     problems[~optical & ~measured] = "a radar measurement needs a value, and a sigma above zero"
     untuned = (table.kind == Kind.DOPPLER.value) & ~(table.radar_frequency_mhz > 0)
     problems[untuned] = "a Doppler shift needs the transmitter's frequency"
+    problems[np.isnan(bounce_radius_km(table, settings.rules))] = (
+        "a radar delay to the surface needs the object's radius; give radius_km in a weighting rule"
+    )
 
 
 def _check_dates(table: Observations, ephemeris: Ephemeris, problems: Texts) -> None:

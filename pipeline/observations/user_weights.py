@@ -10,7 +10,7 @@ from piazzi.ephemeris.constants import DAY_S
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.timescales import parse_utc_date
 from piazzi.pipeline.observations.grouping import group
-from piazzi.pipeline.observations.table import Forced, Observations
+from piazzi.pipeline.observations.table import Forced, Kind, Observations
 from piazzi.pipeline.observations.weight_settings import WeightRule
 from piazzi.pipeline.observations.weighting import Weights
 from piazzi.pipeline.plugins import load_plugin
@@ -55,6 +55,16 @@ def apply_rule(weights: Weights, table: Observations, rule: WeightRule) -> None:
         weights.forced[rows] = Forced[rule.force.upper()]
     if not rows.any() and _should_have_matched(table, rule):
         logging.getLogger("piazzi").warning("No observation meets the %s.", rule)
+
+
+def bounce_radius_km(table: Observations, rules: tuple[WeightRule, ...]) -> Floats:
+    """Zero except for delays to the surface, where it is NaN unless a rule gives it."""
+    from_surface = (table.kind == Kind.DELAY.value) & (table.radar_from_surface != 0)
+    radius_km = np.where(from_surface, np.nan, 0)
+    for rule in rules:
+        if rule.radius_km is not None:
+            radius_km[from_surface & matching_rows(table, rule)] = rule.radius_km
+    return radius_km
 
 
 def matching_rows(table: Observations, rule: WeightRule) -> Mask:

@@ -38,6 +38,9 @@ class WeightRule:
     """A factor on whatever sigmas the observation has so far."""
     sigma_time_s: float | None = None
     force: Literal["in", "out"] | None = None
+    """Keep the observation in the fit, or out of it, whatever its residual."""
+    radius_km: float | None = None
+    """The object's radius, without which a radar delay to its surface cannot be used."""
 
     def __post_init__(self) -> None:
         if all(value is None for name, value in vars(self).items() if name not in _CONDITIONS):
@@ -45,8 +48,9 @@ class WeightRule:
         for name in ("sigma_arcsec", "sigma_ra_cosdec_arcsec", "sigma_dec_arcsec", "scale"):
             if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
                 raise InputError(f"In the {self}, {name} must be above zero, not {value}.")
-        if not 0 <= (self.sigma_time_s or 0) < math.inf:
-            raise InputError(f"In the {self}, sigma_time_s must be zero or more.")
+        for name in ("sigma_time_s", "radius_km"):
+            if not 0 <= (getattr(self, name) or 0) < math.inf:
+                raise InputError(f"In the {self}, {name} must be zero or more.")
         if self.force not in (None, "in", "out"):
             raise InputError(f"In the {self}, force must be 'in' or 'out', not {self.force!r}.")
         after, before, _ = (d and parse_utc_date(d) for d in (self.after, self.before, self.time))

@@ -7,6 +7,7 @@ import numpy as np
 from piazzi.ephemeris.arrays import Floats, Integers, Mask, Texts
 from piazzi.ephemeris.constants import DAY_S, JULIAN_YEAR_DAYS
 from piazzi.pipeline.observations.grouping import Groups, group, group_jointly
+from piazzi.pipeline.observations.locate import is_occultation
 from piazzi.pipeline.observations.station_sigmas import ERA_YEARS, expected_errors
 from piazzi.pipeline.observations.table import Kind, Observations
 
@@ -65,7 +66,7 @@ def use_reported(weights: Weights, table: Observations, in_space: Mask) -> None:
     if np.isnan(rms).all():
         return
     floor = np.where(in_space, SPACE_FLOOR_ARCSEC, GROUND_FLOOR_ARCSEC)
-    floor[(table.mode == "OCC") | np.isin(table.station, ("244", "275"))] = OCCULTATION_FLOOR_ARCSEC
+    floor[is_occultation(table)] = OCCULTATION_FLOOR_ARCSEC
     sigmas = np.hypot(rms, floor[:, None])
     weights.assign(np.ones(len(table), bool), sigmas, "reported by the observer")
     correlation = table.rms_correlation.clip(-1, 1) * (rms / sigmas).prod(axis=1)
