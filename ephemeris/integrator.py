@@ -19,9 +19,8 @@ from piazzi.ephemeris.step import NO_BODY, solve_motion, solve_variations, struc
 # Why a run ended, when not by striking the body of that index.
 ARRIVED, OUT_OF_ROOM, STALLED = NO_BODY, -2, -3
 
-_FIRST_STEP_DAYS = 32.0
-# Longer steps would sample Mercury's orbit too coarsely to gain anything.
-_LONGEST_STEP_DAYS = 64.0
+# 64 days would alias the harmonics of Mercury's orbit, at a cost of 100 m in 30 years.
+_LONGEST_STEP_DAYS = 32.0
 _SHORTEST_STEP_DAYS = 2.0**-24
 # Double a step only with some margin, since a refused step is wasted work.
 _DOUBLING_OVERLENGTH = 0.45
@@ -56,7 +55,7 @@ def integrate(
     """
     time = steps.edges_days[edge]
     sign = 1 if limit_days > time else -1
-    grid_days = _FIRST_STEP_DAYS
+    grid_days = _LONGEST_STEP_DAYS
     while sign * (goal_days - time) > 0.0:
         index = edge if sign > 0 else edge - 1
         if not 0 <= index < len(steps.starts):
