@@ -1,7 +1,7 @@
 """Observations as they were reported: columns in one spelling, whatever the file's format."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
 from typing import Any, NamedTuple, Self
 
@@ -54,10 +54,11 @@ class Observations:
     station: Texts = _column("")
     """The MPC code; for radar, that of the receiver."""
     mode: Texts = _column("")
-    """The ADES mode: CCD, CMO, VID, PHO, ENC, PMT, MIC, MER, TDI, OCC or UNK."""
+    """The ADES mode: CCD, CMO, VID, PHO, ENC, PMT, MIC, MER, TDI, OCC or NOR. Empty for UNK."""
     catalogue: Texts = _column("")
-    """The ADES name of the star catalogue, such as Gaia2."""
+    """The ADES name of the star catalogue, such as Gaia2. Empty for UNK."""
     program: Texts = _column("")
+    """The station's programme code, as the one character of column 14 where it has that form."""
     magnitude: Floats = _column(np.nan)
     band: Texts = _column("")
 
@@ -94,6 +95,8 @@ class Observations:
     given_bias_dec_arcsec: Floats = _column(np.nan)
     given_selection: Integers = _column(np.int8(Forced.NO))
 
+    simulated: Integers = _column(np.int8(0))
+    """1 for a row that no telescope saw. Every writer and reader keeps the mark."""
     forced: Integers = _column(np.int8(Forced.NO))
     file: Texts = _column(np.array("", dtype=object))
     line: Integers = _column(np.int64(0))
@@ -111,13 +114,16 @@ class Observations:
         if len(tables) == 1:
             return tables[0]
         names = vars(tables[0])
-        return cls(**{name: np.concatenate([vars(t)[name] for t in tables]) for name in names})
+        return cls(**{name: join_columns([vars(t)[name] for t in tables]) for name in names})
 
     def __len__(self) -> int:
         return len(self.kind)
 
     def __getitem__(self, rows: Rows) -> Self:
-        return type(self)(**{name: column[rows] for name, column in vars(self).items()})
+        if isinstance(rows, slice):
+            return type(self)(**{name: column[rows] for name, column in vars(self).items()})
+        indices = np.arange(len(self))[rows] if np.asarray(rows).dtype == bool else np.asarray(rows)
+        return type(self)(**{name: _take(column, indices) for name, column in vars(self).items()})
 
 
 @dataclass(frozen=True)
@@ -126,3 +132,63 @@ class Astrometry:
 
     observations: Observations
     excluded: tuple[Exclusion, ...] = ()
+    notices: tuple[str, ...] = ()
+    """What the user should hear about the files, such as records that are commented out."""
+    annotations: Mapping[str, Texts] = field(default_factory=dict)
+    """ADES fields that no fit needs, as texts, one for each row of `observations`."""
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
+        names = dict.fromkeys(name for part in parts for name in part.annotations)
+        return cls(
+            Observations.concatenate([part.observations for part in parts]),
+            tuple(exclusion for part in parts for exclusion in part.excluded),
+            tuple(notice for part in parts for notice in part.notices),
+            {name: join_columns([part.annotation(name) for part in parts]) for name in names},
+        )
+
+    def annotation(self, name: str) -> Texts:
+        return self.annotations.get(name, np.broadcast_to("", len(self.observations)))
+
+    def take(self, rows: Integers) -> Self:
+        annotations = {name: _take(column, rows) for name, column in self.annotations.items()}
+        return replace(self, observations=self.observations[rows], annotations=annotations)
+
+    def in_line_order(self) -> Self:
+        return self.take(np.argsort(self.observations.line, kind="stable"))
+
+    def exclusions(self, reasons: Mapping[int, str]) -> tuple[Exclusion, ...]:
+        table = self.observations
+        return tuple(
+            Exclusion(str(table.file[row]), int(table.line[row]), str(table.designation[row]), why)
+            for row, why in sorted(reasons.items())
+        )
+
+    def exclude(self, reasons: Mapping[int, str]) -> Self:
+        """Move rows from the observations to the exclusions."""
+        if not reasons:
+            return self
+        kept = self.take(np.delete(np.arange(len(self.observations)), list(reasons)))
+        return replace(kept, excluded=self.excluded + self.exclusions(reasons))
+
+
+def join_columns(columns: Sequence[Texts]) -> Texts:
+    """Concatenate. Columns that all repeat one value still take no memory."""
+    filled = [column for column in columns if len(column)]
+    if filled and all(column.strides == (0,) for column in filled):
+        firsts = np.concatenate([column[:1] for column in filled])
+        if ((firsts == firsts[0]) | ((firsts != firsts) & (firsts[0] != firsts[0]))).all():
+            return np.broadcast_to(firsts[:1], sum(map(len, filled)))
+    return np.concatenate(columns)
+
+
+def _take(column: Texts, indices: Integers) -> Texts:
+    if not len(indices):
+        return column[:0]
+    if column.strides != (0,) or not len(column):
+        return column[indices]
+    if len(indices) <= len(column):
+        return column[: len(indices)]
+    return np.broadcast_to(column[:1], len(indices))

@@ -1,0 +1,254 @@
+"""Reading the MPC's 80-column format ("Format for Astrometric Observations", MPC1992)."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Integers, Texts
+from piazzi.ephemeris.constants import ARCSEC_RAD, DAY_S
+from piazzi.pipeline.observations.designations import unpack_columns
+from piazzi.pipeline.observations.formats import codes
+from piazzi.pipeline.observations.formats.obs80_lines import WIDTH, Page, Records, find_records
+from piazzi.pipeline.observations.formats.obs80_pairs import (
+    RADAR,
+    Echo,
+    has_code,
+    observer_columns,
+    pair_lines,
+    read_echoes,
+)
+from piazzi.pipeline.observations.formats.values import (
+    Faults,
+    calendar_to_mjd,
+    round_to_second,
+    sexagesimal,
+    split_day,
+)
+from piazzi.pipeline.observations.table import Astrometry, Exclusion, Observations
+from piazzi.pipeline.text.cells import Cells, distinct, map_cells, match_numerals, spread
+
+_DATE = re.compile(r"(\d{4}) ([ \d]\d) ([ \d]\d(?:\.\d*)?) *")
+_SIXTIETHS = r"([ \d]\d) ([ \d]\d(?:\.\d*)?)(?: ([ \d]\d(?:\.\d*)?))? *"
+_RA, _DEC = re.compile(_SIXTIETHS), re.compile("([-+ ])" + _SIXTIETHS)
+_MAGNITUDE = re.compile(r" *(-?)(\d+\.?\d*) *")
+_STATION = re.compile(r"[0-9A-Za-z]{3}")
+
+
+def read_obs80(text: str, file: str, *, annotate: bool = False) -> Astrometry:
+    page = find_records(text)
+    records, faults = page.records, Faults()
+    designations, annotations = _names(records, faults)
+    partners = pair_lines(records, designations, faults)
+    observations = Observations.of(
+        len(records.lines),
+        designation=designations,
+        **_times(records, faults),
+        **_places(records, faults),
+        **_circumstances(page, partners, faults),
+        **observer_columns(records, partners, faults),
+        file=np.array(file, dtype=object),
+        line=records.lines,
+    )
+    annotations["deprecated"] = np.where(has_code(records, b"Xx"), "X", "")
+    if annotate:
+        annotations |= _annotations(records, observations)
+    found = Astrometry(observations, _damaged(page, file), _notices(page, file), annotations)
+    return _one_row_a_measurement(found, records, partners, faults)
+
+
+def _names(records: Records, faults: Faults) -> tuple[Texts, dict[str, Texts]]:
+    fields, rows = distinct(records.field(1, 12))
+    names = [unpack_columns(field.decode("latin-1")) for field in fields]
+    designations = spread(
+        [number or provisional or own for number, provisional, own in names], rows
+    )
+    faults.note(designations == "", "no designation in columns 1-12")
+    return designations, {
+        "provID": spread([provisional for _, provisional, _ in names], rows, object),
+        "trkSub": spread([own for _, _, own in names], rows, object),
+    }
+
+
+def _times(records: Records, faults: Faults) -> dict[str, Any]:
+    cells = records.field(16, 32)
+    _, (year, month, day), decimals = match_numerals(_DATE, cells)
+    day, fraction = split_day(day, decimals[2].astype(float))
+    mjd = calendar_to_mjd(year, month, day)
+    letter = records.characters[:, 19]
+    faults.note((letter >= ord("a")) & (letter <= ord("e")), "a place of the object's satellite")
+    faults.note(np.isnan(mjd), "the date {} is not a valid YYYY MM DD.ddddd", cells)
+    return {
+        "utc_mjd": mjd,
+        "utc_day_fraction": fraction,
+        "precision_time_days": 1 / 10.0 ** decimals[2],
+    }
+
+
+def _places(records: Records, faults: Faults) -> dict[str, Any]:
+    optical = has_code(records, "".join(codes.MODES).encode())
+    faults.note(has_code(records, b"O"), "an offset from a planet, not a position")
+    known = optical | has_code(records, RADAR + b"stvwrq")
+    faults.note(~known, "unknown type {} in column 15", records.field(15, 15))
+
+    ra_cells, dec_cells = records.field(33, 44), records.field(45, 56)
+    if not optical.all():  # Other lines hold other things here, in countless layouts.
+        ra_cells, dec_cells = np.where(optical, ra_cells, b""), np.where(optical, dec_cells, b"")
+    ra, dec = match_numerals(_RA, ra_cells), match_numerals(_DEC, dec_cells)
+    ra_s, precision_ra_s = sexagesimal(ra.values, ra.decimals.astype(float))
+    dec_arcsec, precision_dec_arcsec = sexagesimal(dec.values[1:], dec.decimals[1:].astype(float))
+    faults.note(
+        optical & ~(ra_s <= DAY_S), "the right ascension {} is not a valid HH MM SS.ss", ra_cells
+    )
+    faults.note(
+        optical & ~(dec_arcsec <= 90 * 3600),
+        "the declination {} is not a valid sDD MM SS.s",
+        dec_cells,
+    )
+    return {
+        "ra_rad": np.where(ra_s == DAY_S, 0, ra_s) * (15 * ARCSEC_RAD),
+        "dec_rad": dec.values[0] * dec_arcsec * ARCSEC_RAD,
+        "precision_ra_s": precision_ra_s,
+        "precision_dec_arcsec": precision_dec_arcsec,
+    }
+
+
+def _circumstances(page: Page, partners: Integers, faults: Faults) -> dict[str, Any]:
+    """Station, technique, catalogue, programme and brightness."""
+    records = page.records
+    station_cells = records.field(78, 80)
+    stations = map_cells(
+        lambda code: codes.station_code(code) if _STATION.fullmatch(code) else "", station_cells
+    )
+    faults.note(stations == "", "{} in columns 78-80 is not a station code", station_cells)
+
+    modes = _lookup(records, 15, lambda code: codes.MODES.get(code, ""))
+    modes[has_code(records, b"T") & (partners >= 0)] = "CCD"
+    modes[stations == codes.OCCULTATION_STATION] = "OCC"
+    programs = _lookup(records, 14, str.strip)
+    letters = np.flatnonzero(np.strings.isalpha(programs))
+    has_programs = map_cells(lambda code: codes.is_program("A", code), station_cells[letters], bool)
+    programs[letters[~has_programs]] = ""
+
+    magnitude_cells = np.where(has_code(records, RADAR + b"stvwrq"), b"", records.field(66, 70))
+    magnitudes = match_numerals(_MAGNITUDE, magnitude_cells).values.prod(axis=0)
+    catalogues = _lookup(records, 72, lambda code: codes.CATALOGUES.get(code, ""))
+    bands = _or_header(_lookup(records, 71, str.strip), page, "BND", lambda band: band[:3])
+    return {
+        "station": stations,
+        "mode": modes,
+        "program": programs,
+        "catalogue": _or_header(catalogues, page, "NET", _known_catalogue),
+        "magnitude": magnitudes,
+        "band": np.where(np.isnan(magnitudes), "", bands),
+    }
+
+
+def _lookup(records: Records, column: int, meaning: Callable[[str], str]) -> Texts:
+    characters = records.characters[:, column - 1]
+    present = np.flatnonzero(np.bincount(characters, minlength=1))
+    meanings = np.array([meaning(chr(code)) for code in present], dtype=str)
+    table = np.zeros(256, meanings.dtype)
+    table[present] = meanings
+    return table[characters]
+
+
+def _known_catalogue(text: str) -> str:
+    name = codes.catalogue_name(text)
+    return name if name in codes.CATALOGUES.values() else ""
+
+
+def _or_header(values: Texts, page: Page, keyword: str, meaning: Callable[[str], str]) -> Texts:
+    """Fill blanks from the header line in force. Each COD line starts a new batch."""
+    if not any(key == keyword for _, key, _ in page.headers):
+        return values
+    lines, defaults = [0], [""]
+    for line, key, value in page.headers:
+        if key == keyword or (key == "COD" and _has_records_between(page, lines[-1], line)):
+            lines.append(line)
+            defaults.append(meaning(value) if key == keyword else "")
+    in_force = np.array(defaults)[np.searchsorted(lines, page.records.lines) - 1]
+    return np.where(values == "", in_force, values)
+
+
+def _has_records_between(page: Page, first: int, last: int) -> bool:
+    before, after = np.searchsorted(page.records.lines, [first, last])
+    return bool(after > before)
+
+
+def _annotations(records: Records, observations: Observations) -> dict[str, Texts]:
+    references: Cells = records.field(73, 77)
+    return {
+        "disc": _lookup(records, 13, lambda mark: mark if mark in "*+" else ""),
+        "notes": np.where(observations.program == "", _lookup(records, 14, str.strip), ""),
+        "ref": map_cells(codes.unpack_reference, references, object),
+        "subFrm": np.where(has_code(records, b"A"), "B1950.0", ""),
+        "subFmt": np.where(has_code(records, RADAR), "", "M92"),
+    }
+
+
+def _damaged(page: Page, file: str) -> tuple[Exclusion, ...]:
+    def reason(line: str) -> str:
+        if len(line) == WIDTH:
+            return "no date in columns 16-32"
+        return f"a record of {len(line)} columns instead of {WIDTH}"
+
+    def designation(line: str) -> str:
+        return next(filter(None, unpack_columns(line[:12].ljust(12))), "")
+
+    return tuple(
+        Exclusion(file, number, designation(line), reason(line)) for number, line in page.damaged
+    )
+
+
+def _notices(page: Page, file: str) -> tuple[str, ...]:
+    notice = f"{file}: passed over {page.commented:,} line(s) of records commented out with '#'"
+    return (notice,) if page.commented else ()
+
+
+def _one_row_a_measurement(
+    found: Astrometry, records: Records, partners: Integers, faults: Faults
+) -> Astrometry:
+    """Drop second lines and faulty records, and give each radar measurement a row."""
+    single = np.ones(len(partners), bool)
+    single[partners[partners >= 0]] = False
+    radar = has_code(records, RADAR)
+    echoes: list[tuple[int, Echo]] = []
+    for row in np.flatnonzero(radar).tolist():
+        try:
+            if row not in faults:
+                pair = records.text(row), records.text(partners[row])
+                echoes += [(row, echo) for echo in read_echoes(*pair)]
+        except ValueError as error:
+            faults[row] = str(error)
+    reasons = {row: reason for row, reason in faults.items() if single[row]}
+    found = replace(found, excluded=found.excluded + found.exclusions(reasons))
+    single[list(faults)] = False
+    optical = found if single.all() and not echoes else found.take(np.flatnonzero(single & ~radar))
+    return (
+        Astrometry.concatenate([optical, _radar(found, echoes)]).in_line_order()
+        if echoes
+        else optical
+    )
+
+
+def _radar(found: Astrometry, echoes: list[tuple[int, Echo]]) -> Astrometry:
+    chosen = found.take(np.array([row for row, _ in echoes]))
+    table = chosen.observations
+    measured = dict(
+        zip(
+            Echo._fields,
+            map(np.array, zip(*(echo for _, echo in echoes), strict=True)),
+            strict=True,
+        )
+    )
+    for name in ("kind", "radar_from_surface"):
+        measured[name] = measured[name].astype(np.int8)
+    days, fraction = np.divmod(round_to_second(table.utc_day_fraction), 1)
+    shared = {name: getattr(table, name) for name in ("designation", "station", "file", "line")}
+    observations = Observations.of(
+        len(table), utc_mjd=table.utc_mjd + days, utc_day_fraction=fraction, **shared, **measured
+    )
+    return Astrometry(observations, annotations=chosen.annotations)

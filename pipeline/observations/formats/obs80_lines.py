@@ -1,0 +1,170 @@
+"""Finding the 80-column records in a text, which may be an e-mail or a web page around them."""
+
+import html
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from piazzi.ephemeris.arrays import Integers
+from piazzi.pipeline.observations.designations import unpack_columns
+from piazzi.pipeline.text.cells import Cells
+
+WIDTH = 80
+_DATE_COLUMN = 15
+
+_HEADER = re.compile(r"(COD|CON|OBS|MEA|TEL|NET|BND|COM|NUM|ACK|AC2)(?: +(.*))?")
+_DATE = re.compile(r"\d{4}[ a-e][ \d]\d [ \d]\d(?=[. ])", re.ASCII)
+_PLACE = re.compile(r"\d\d \d\d[ .\d]{3,9}[-+]\d\d \d\d", re.ASCII)
+_TAG = re.compile(r"</?[A-Za-z][A-Za-z0-9]{0,9}(?: [^<>]{0,500})?/?>")
+# A browser or a mailer has made each run of spaces one. Only a full place can be told apart.
+_COLLAPSED = re.compile(
+    r"(?P<name>[\w~]{1,12})(?P<star>\*?) ?(?P<note>\S?)(?P<mode>[A-Za-z])"
+    r"(?P<date>\d{4} \d\d \d\d\.\d{1,6}) ?(?P<ra>\d\d \d\d \d\d\.\d{1,3}) ?"
+    r"(?P<dec>[-+]\d\d \d\d \d\d\.\d{1,2}) "
+    r"(?:(?P<magnitude>\d?\d\.\d\d?) ?(?P<band>[A-Za-z]?))?(?P<source>.{0,6})(?P<station>\w\d\d)",
+    re.ASCII,
+)
+
+
+class Records(NamedTuple):
+    """Lines of exactly 80 Latin-1 characters, as a matrix."""
+
+    characters: NDArray[np.uint8]
+    lines: Integers
+
+    def field(self, first: int, last: int) -> Cells:
+        """Columns counted from 1 and inclusive, as the MPC's documents give them."""
+        block = np.ascontiguousarray(self.characters[:, first - 1 : last])
+        return block.view(f"S{last - first + 1}")[:, 0]
+
+    def text(self, row: int) -> str:
+        return self.characters[row].tobytes().decode("latin-1")
+
+    def take(self, rows: Integers) -> "Records":
+        return Records(self.characters[rows], self.lines[rows])
+
+
+class Page(NamedTuple):
+    records: Records
+    headers: list[tuple[int, str, str]]
+    """Line, keyword and value."""
+    damaged: list[tuple[int, str]]
+    """Lines that were meant as records and do not have their layout."""
+    commented: int
+    """Records behind a `#`."""
+
+
+def find_records(text: str) -> Page:
+    lines = [line.rstrip() for line in text.encode("latin-1", errors="replace").split(b"\n")]
+    lengths = np.fromiter(map(len, lines), np.intp, len(lines))
+    characters = np.array(lines, dtype=f"S{WIDTH}").view(np.uint8).reshape(-1, WIDTH)
+    regular = (lengths == WIDTH) & (characters[:, 0] != ord("#"))
+    regular &= (characters[:, 15:19] - np.uint8(ord("0")) < 10).all(axis=1)
+    regular &= (characters[:, 19] == ord(" ")) & (characters[:, 22] == ord(" "))
+    regular &= (characters[:, 3] != ord(" ")) | (characters[:, 0] == ord(" "))
+    rows = np.flatnonzero(regular)
+    odd = {
+        row + 1: lines[row].decode("latin-1")
+        for row in np.flatnonzero(~regular & (lengths > 0)).tolist()
+    }
+    del lines
+    return _sort_odd_lines(odd, Records(characters[rows], rows + 1))
+
+
+def _sort_odd_lines(odd: dict[int, str], records: Records) -> Page:
+    headers, damaged, prose, mended, commented = [], [], [], [], 0
+    for number, line in _join_soft_breaks(odd).items():
+        line = _unwrap(line)
+        if line.lstrip().startswith("#"):
+            commented += looks_like_record(line)
+        elif (header := _HEADER.fullmatch(line.strip())) and not (
+            header[1] != "COM" and _mend(line)
+        ):
+            headers.append((number, header[1], header[2] or ""))
+        elif found := _mend(line):
+            mended += [(number, record) for record in found]
+        elif looks_like_record(line):
+            damaged.append((number, line))
+        else:
+            prose.append((number, line))
+    if mended:
+        records = _merge(records, mended)
+    if prose:  # A record cut off before its date still starts like its neighbours.
+        names = set(np.unique(records.field(1, 12)).tolist()) - {b" " * 12}
+        damaged += [(n, line) for n, line in prose if line[:12].ljust(12).encode() in names]
+    return Page(records, headers, damaged, commented)
+
+
+def looks_like_record(line: str) -> bool:
+    date = _DATE.search(line)
+    return bool(_PLACE.search(line) or (date and (date.start() in (15, 16) or len(line) > 70)))
+
+
+def _join_soft_breaks(odd: dict[int, str]) -> dict[int, str]:
+    """Undo the quoted-printable encoding, by which mailers wrap lines at 76 columns."""
+    if not any("quoted-printable" in line.lower() for line in odd.values()):
+        return odd
+    joined = dict(odd)
+    for number in sorted(odd, reverse=True):
+        if joined[number].endswith("=") and len(odd[number]) > 60 and number + 1 in joined:
+            joined[number] = joined[number][:-1] + joined.pop(number + 1)
+    return {
+        number: re.sub(r"=([0-9A-F]{2})", lambda code: chr(int(code[1], 16)), line).rstrip()
+        for number, line in joined.items()
+    }
+
+
+def _unwrap(line: str) -> str:
+    """Take off a web page's markup, a reply's quoting, and a spreadsheet's quotes."""
+    if "<" in line or "&" in line:
+        line = html.unescape(_TAG.sub("", line)).replace("\xa0", " ")
+    if len(line) > WIDTH and line[0] == line[-1] == '"':
+        line = line[1:-1].replace('""', '"')
+    return re.sub(r"^ *(> ?)+", "", line).expandtabs().rstrip()
+
+
+def _mend(line: str) -> list[str]:
+    """The records in a line that is indented, has lost its indent, or holds a two-line record."""
+    found = []
+    while (date := _DATE.search(line, 0, 2 * WIDTH)) and (record := _align(line, date.start())):
+        found.append(record)
+        line = line[date.start() + WIDTH - _DATE_COLUMN :]
+    # A remark may follow, but a character that touches column 80 means the columns have slipped.
+    if found and not line[:1].strip() and not looks_like_record(line):
+        return found
+    match = None if found else _COLLAPSED.fullmatch(line.strip())
+    return [_expand(match.groupdict(""))] if match else []
+
+
+def _align(line: str, date_start: int) -> str | None:
+    shift = date_start - _DATE_COLUMN
+    if line[: max(shift, 0)].strip() or shift < -5:
+        return None
+    record = (" " * -shift + line[max(shift, 0) :])[:WIDTH]
+    if shift < 0 and record[:4].strip():
+        return None
+    return record if len(record) == WIDTH else None
+
+
+def _expand(part: dict[str, str]) -> str:
+    name = part["name"]
+    numbered = len(name) in (5, 12) and unpack_columns(name.ljust(12))[0]
+    name = name.ljust(12) if numbered else name.ljust(7).rjust(12)
+    whole, _, decimals = part["magnitude"].partition(".")
+    magnitude = f"{whole:>2}.{decimals:2}" if whole else ""
+    source = part["source"].rjust(6) if len(part["source"]) > 2 else part["source"].ljust(6)
+    return (
+        f"{name}{part['star']:1}{part['note']:1}{part['mode']}{part['date']:17}{part['ra']:12}"
+        f"{part['dec']:21}{magnitude:5}{part['band']:1}{source}{part['station']}"
+    )
+
+
+def _merge(records: Records, mended: list[tuple[int, str]]) -> Records:
+    content = "".join(record for _, record in mended).encode("latin-1", errors="replace")
+    characters = np.concatenate(
+        [records.characters, np.frombuffer(content, np.uint8).reshape(-1, WIDTH)]
+    )
+    lines = np.concatenate([records.lines, [number for number, _ in mended]])
+    return Records(characters, lines).take(np.argsort(lines, kind="stable"))

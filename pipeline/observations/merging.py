@@ -1,0 +1,204 @@
+"""Making one object of its several names, and one observation of its several reports."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats, Integers, Mask
+from piazzi.ephemeris.constants import ARCSEC_RAD, DAY_S
+from piazzi.ephemeris.errors import InputError
+from piazzi.pipeline.observations.designations import is_permanent, is_provisional, normalize
+from piazzi.pipeline.observations.table import Astrometry, Kind, Observations
+from piazzi.pipeline.text.cells import distinct, spread
+
+# Comets that are also numbered minor planets (the MPC's "Dual-Status Objects").
+_DUAL_STATUS = {
+    **{"95P": "2060", "107P": "4015", "133P": "7968", "174P": "60558", "176P": "118401"},
+    **{"282P": "323137", "288P": "300163", "362P": "457175", "433P": "248370"},
+}
+# Decimal degrees usually come with five decimals at least.
+_DECIMAL_ROUNDING_ARCSEC = 0.036
+# A report is compared with this many that follow it in time: more than there are formats.
+_NEIGHBOURS = 8
+
+
+def unify_names(found: Astrometry, identities: Mapping[str, Sequence[str]]) -> Astrometry:
+    """Rename by the links that the records make, and then by those that the user declares."""
+    names, rows = distinct(found.observations.designation)
+    linked = _links(found, names, rows)
+    present = {*names, *linked.values()}
+    dual = {comet: number for comet, number in _DUAL_STATUS.items() if number in present}
+
+    def by_records(name: str) -> str:
+        name = linked.get(_without_comet_type(name), name) if linked else name
+        return dual.get(name, name)
+
+    declared = _declared(
+        identities, lambda name: by_records(name if name in present else normalize(name))
+    )
+
+    def rename(name: str) -> str:
+        return declared.get(by_records(name), by_records(name))
+
+    renamed = [rename(name) for name in names]
+    excluded = tuple(e._replace(designation=rename(e.designation)) for e in found.excluded)
+    if renamed == names:
+        return replace(found, excluded=excluded)
+    observations = replace(found.observations, designation=spread(renamed, rows))
+    return replace(found, observations=observations, excluded=excluded)
+
+
+def _without_comet_type(name: str) -> str:
+    """A comet keeps its designation when its type changes: A/2017 U1 became 1I/2017 U1."""
+    return name[1:] if name[1:2] == "/" and name[0] != "S" else name
+
+
+def _links(found: Astrometry, names: list[str], rows: Integers) -> dict[str, str]:
+    """The number of each provisional designation that shares a record with exactly one."""
+    aliases, alias_rows = distinct(found.annotation("provID"))
+    pairs, _ = distinct(rows * len(aliases) + alias_rows)
+    numbers = defaultdict(set)
+    for pair in pairs:
+        name, alias = names[pair // len(aliases)], aliases[pair % len(aliases)]
+        if alias and alias != name and is_permanent(name) and is_provisional(alias):
+            numbers[_without_comet_type(alias)].add(name)
+    return {alias: owners.pop() for alias, owners in numbers.items() if len(owners) == 1}
+
+
+def _declared(
+    identities: Mapping[str, Sequence[str]], spell: Callable[[str], str]
+) -> dict[str, str]:
+    """The name to report for each name that the user has joined to another."""
+    parents: dict[str, str] = {}
+
+    def root(name: str) -> str:
+        while name in parents:
+            name = parents[name]
+        return name
+
+    for name, others in identities.items():
+        for other in others:
+            kept, joined = root(spell(str(name))), root(spell(str(other)))
+            if kept.isdigit() and joined.isdigit() and kept != joined:
+                raise InputError(
+                    f"reading.identities would make one object of ({kept}) and ({joined})"
+                )
+            if kept != joined:
+                parents[joined] = kept
+    return {name: root(name) for name in parents}
+
+
+def drop_duplicates(found: Astrometry) -> Astrometry:
+    """Count each observation once, keeping its most informative report.
+
+    Two reports are one observation if object and station agree, and time and place agree to the
+    rounding of the coarser. Exposures in quick succession can agree that well too. So in one
+    series (one file, one precision) only equal rows are duplicates, and a report absorbs no more
+    than one row from each other series.
+    """
+    table = found.observations
+    first, second = _close_in_time(table)
+    if not len(first):
+        return found
+    a, b = table[first], table[second]
+    distance = _distance(a, b)
+    same_series = _equal(
+        a, b, "file", "precision_time_days", "precision_ra_s", "precision_dec_arcsec"
+    )
+    copies = _equal(
+        a, b, "utc_mjd", "utc_day_fraction", "ra_rad", "dec_rad", "radar_value", "magnitude"
+    )
+    distance[same_series] = np.where(copies & (distance < 1), -1, np.inf)[same_series]
+    pairs = np.flatnonzero(distance < 1)
+    pairs = pairs[np.argsort(distance[pairs], kind="stable")]
+    kept_for = _group(
+        table, first[pairs].tolist(), second[pairs].tolist(), same_series[pairs].tolist()
+    )
+    return found.exclude(
+        {
+            row: f"a duplicate of {table.file[kept]}, line {table.line[kept]}"
+            for row, kept in kept_for.items()
+        }
+    )
+
+
+def _close_in_time(table: Observations) -> tuple[Integers, Integers]:
+    """Pairs of rows of one object, station and kind whose times agree."""
+    stations, station_rows = distinct(table.station)
+    track = (distinct(table.designation)[1] * len(stations) + station_rows) * len(Kind) + table.kind
+    days = table.utc_mjd + table.utc_day_fraction
+    order = np.lexsort((days, track))
+    track, days, slack = track[order], days[order], _time_rounding_days(table)[order]
+    firsts, seconds = [], []
+    for gap in range(1, _NEIGHBOURS + 1):
+        near = days[gap:] - days[:-gap] < np.maximum(slack[gap:], slack[:-gap])
+        rows = np.flatnonzero(near & (track[gap:] == track[:-gap]))
+        firsts.append(order[rows])
+        seconds.append(order[rows + gap])
+        if not len(rows):
+            break
+    return np.concatenate(firsts), np.concatenate(seconds)
+
+
+def _time_rounding_days(table: Observations) -> Floats:
+    """Just under a unit of a day's last decimal, which may be truncated; half one of a second's."""
+    rounding = 0.999 * table.precision_time_days
+    unknown = np.isnan(rounding)
+    milliseconds = np.round(table.utc_day_fraction[unknown] * (1000 * DAY_S)).astype(np.int64)
+    unit_ms = np.select([milliseconds % unit == 0 for unit in (1000, 100, 10)], [1000, 100, 10], 2)
+    rounding[unknown] = 0.501e-3 * unit_ms / DAY_S
+    return rounding
+
+
+def _distance(a: Observations, b: Observations) -> Floats:
+    """How far apart two reports are, where 1 is as much as rounding can explain."""
+    days = (a.utc_mjd - b.utc_mjd) + (a.utc_day_fraction - b.utc_day_fraction)
+    time = abs(days) / np.maximum(_time_rounding_days(a), _time_rounding_days(b))
+    ra_arcsec = abs((a.ra_rad - b.ra_rad + np.pi) % (2 * np.pi) - np.pi) / ARCSEC_RAD
+    dec_arcsec = abs(a.dec_rad - b.dec_rad) / ARCSEC_RAD
+    ra_step = 15 * np.nan_to_num(np.fmax(a.precision_ra_s, b.precision_ra_s))
+    dec_step = np.nan_to_num(np.fmax(a.precision_dec_arcsec, b.precision_dec_arcsec))
+    place = np.maximum(
+        ra_arcsec / (ra_step + _DECIMAL_ROUNDING_ARCSEC),
+        dec_arcsec / (dec_step + _DECIMAL_ROUNDING_ARCSEC),
+    )
+    echo = abs(a.radar_value - b.radar_value) / np.maximum(a.radar_sigma, b.radar_sigma)
+    echo[~_equal(a, b, "transmitter", "radar_from_surface")] = np.inf
+    apart = np.where(a.kind == Kind.OPTICAL, place, echo)
+    # The sum ranks rival pairs; each part alone decides whether a pair agrees at all.
+    return np.where((time < 1) & (apart < 1), (time + apart) / 2, np.inf)
+
+
+def _equal(a: Observations, b: Observations, *columns: str) -> Mask:
+    pairs = [(getattr(a, name), getattr(b, name)) for name in columns]
+    return np.array([(x == y) | ((x != x) & (y != y)) for x, y in pairs]).all(axis=0)
+
+
+def _group(
+    table: Observations, first: list[int], second: list[int], copies: list[bool]
+) -> dict[int, int]:
+    """Join the pairs, closest first. Gives the row that is kept for each row that is not."""
+    rows = sorted({*first, *second})
+    chosen = table[np.array(rows, dtype=np.intp)]
+    precisions = (chosen.precision_time_days, chosen.precision_ra_s, chosen.precision_dec_arcsec)
+    steps = [np.nan_to_num(precision).tolist() for precision in precisions]
+    series = dict(zip(rows, zip(chosen.file.tolist(), *steps, strict=True), strict=True))
+    lacks = (np.isnan(chosen.rms_dec_arcsec), chosen.catalogue == "", chosen.mode == "")
+    rank = dict(
+        zip(rows, zip(*(lack.tolist() for lack in lacks), *steps, rows, strict=True), strict=True)
+    )
+
+    groups = {row: [row] for row in rows}
+    for a, b, is_copy in zip(first, second, copies, strict=True):
+        larger, smaller = sorted((groups[a], groups[b]), key=len, reverse=True)
+        if larger is not smaller and (
+            is_copy or {series[r] for r in larger}.isdisjoint(series[r] for r in smaller)
+        ):
+            larger += smaller
+            groups.update(dict.fromkeys(smaller, larger))
+    best = {
+        row: min(group, key=rank.__getitem__) for row, group in groups.items() if group[0] == row
+    }
+    return {row: best[group[0]] for row, group in groups.items() if row != best[group[0]]}

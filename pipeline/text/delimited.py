@@ -1,0 +1,225 @@
+"""Tables in text: any usual delimiter, with titles, comments and blank rows around the cells."""
+
+import csv
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from piazzi.ephemeris.arrays import Floats, Integers, Mask
+from piazzi.pipeline.text.cells import Cells, as_text
+from piazzi.pipeline.text.numbers import parse_numbers
+
+# Longer cells are cut, so that one of them cannot widen a whole column. ADES allows 300.
+MAX_CELL_BYTES = 320
+# A table's header comes within this many lines of title, not counting comments.
+MAX_TITLE_LINES = 200
+# A quoted cell may hold line breaks, but a stray quote must not swallow the file.
+_MAX_LINES_IN_A_ROW = 10
+_DELIMITERS = "|\t;, "
+_COMMENT_MARKS = "#!"
+
+IsHeader = Callable[[list[str]], bool]
+
+
+class Header(NamedTuple):
+    names: tuple[str, ...]
+    delimiter: str
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The rows under one header. A short row is filled with empty cells."""
+
+    names: tuple[str, ...]
+    delimiter: str
+    header_line: int
+    lines: Integers
+    """The line of each row, counted from 1."""
+    overfull: Mask
+    """Rows with more cells than the header, which therefore cannot be trusted."""
+    content: NDArray[np.uint8]
+    edges: Integers
+    """Cell j of row i lies between edges[i, j] and edges[i, j + 1] of `content`, both excluded."""
+
+    def cells(self, column: int) -> Cells:
+        """One column, stripped."""
+        starts = self.edges[:, column] + 1
+        widths = np.minimum(self.edges[:, column + 1] - starts, MAX_CELL_BYTES)
+        width = int(widths.max(initial=0))
+        if not width:
+            return np.broadcast_to(np.bytes_(b""), len(starts))
+        characters = sliding_window_view(self.content, width)[starts]
+        if widths.min() < width:
+            characters *= np.tri(width + 1, width, -1, np.uint8).take(widths, axis=0)
+        cells: Cells = characters.view(f"S{width}")[:, 0]
+        return np.strings.strip(cells) if b" " in cells.tobytes() else cells
+
+    def texts(self, column: int) -> list[str]:
+        return [as_text(cell) for cell in self.cells(column).tolist()]
+
+    def numbers(self, column: int) -> tuple[Floats, Mask]:
+        """The values, NaN where a cell is empty or not a number, and which cells are the latter."""
+        return parse_numbers(self.cells(column), comma_may_group=self.delimiter == ",")
+
+
+def read_delimited(text: str, is_header: IsHeader) -> list[Sheet]:
+    """One sheet for each distinct header, or none if `is_header` accepts no line's cells."""
+    first = find_header(text, is_header)
+    if first is None:
+        return []
+    lines = _Lines(text)
+    headers, skipped = _scan(lines, *first, is_header)
+    rows = np.flatnonzero(~skipped)
+    header_lines = list(headers)
+    kinds = list(dict.fromkeys(headers.values()))
+    kind_of_header = np.array([kinds.index(header) for header in headers.values()])
+    kind_of_row = kind_of_header[np.searchsorted(header_lines, rows) - 1]
+    return [
+        _cut(
+            lines,
+            rows[kind_of_row == kind],
+            header,
+            header_lines[np.argmax(kind_of_header == kind)],
+        )
+        for kind, header in enumerate(kinds)
+    ]
+
+
+def find_header(text: str, is_header: IsHeader) -> tuple[int, Header] | None:
+    """The first header and the index of its line. One behind a `#` serves if there is no other."""
+    titles, commented = 0, None
+    for index, match in enumerate(re.finditer(r"^.*$", text, re.MULTILINE)):
+        line = match[0].strip(" ")
+        if line.startswith(tuple(_COMMENT_MARKS)):
+            if not titles and (header := _as_header(line.lstrip("#! "), is_header)):
+                commented = index, header
+        elif line and (header := _as_header(line, is_header)):
+            return index, header
+        elif (titles := titles + bool(line)) > MAX_TITLE_LINES:
+            break
+    return commented
+
+
+def split_row(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    if '"' in line and delimiter != "|":
+        try:
+            return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:  # The cell is over the csv module's limit, and will be cut anyway.
+            pass
+    return line.split(delimiter)
+
+
+def _as_header(line: str, is_header: IsHeader) -> Header | None:
+    # Spaces come last, because they also stand inside names.
+    present = sorted((d for d in _DELIMITERS[:-1] if d in line), key=line.count, reverse=True)
+    for delimiter in present or " ":
+        names = [name.strip() for name in split_row(line, delimiter)]
+        if is_header(names):
+            return Header(tuple(names), delimiter)
+    return None
+
+
+class _Lines:
+    """A text as bytes, with the extent of each line."""
+
+    def __init__(self, text: str) -> None:
+        self.data = text.encode(errors="replace") + b"\n" + bytes(MAX_CELL_BYTES)
+        self.content = np.frombuffer(self.data, np.uint8)
+        self.ends = np.flatnonzero(self.content == ord("\n"))
+        self.starts = np.concatenate([[0], self.ends[:-1] + 1])
+
+    def __getitem__(self, index: int) -> str:
+        return self.data[self.starts[index] : self.ends[index]].decode()
+
+    def count(self, characters: Mask) -> Integers:
+        return np.add.reduceat(characters.view(np.uint8), self.starts, dtype=np.uint16)
+
+
+def _scan(
+    lines: _Lines, first: int, header: Header, is_header: IsHeader
+) -> tuple[dict[int, Header], Mask]:
+    """Find the later headers, and mark every line that is not a row."""
+    headers = {first: header}
+    skipped = np.arange(len(lines.starts)) <= first
+    # Only a line with few digits can be a header, blank or a rule; that spares nearly every row.
+    digits = lines.count(lines.content - np.uint8(ord("0")) < 10)
+    wordy = (digits <= 8) | (digits < (lines.ends - lines.starts) // 8)
+    marked = np.isin(lines.content[lines.starts], list(_COMMENT_MARKS.encode() + b'"'))
+    for index in np.flatnonzero((wordy | marked) & ~skipped).tolist():
+        line = lines[index].strip(" ")
+        if _is_comment(line, header) or not line.strip(_DELIMITERS + '"-=:+'):
+            skipped[index] = True
+        elif wordy[index] and (later := _as_header(line, is_header)):
+            headers[index], skipped[index] = later, True
+    return headers, skipped
+
+
+def _is_comment(line: str, header: Header) -> bool:
+    """Spreadsheets quote a comment that holds a delimiter, and start their errors with a `#`."""
+    marked = line.lstrip('"').startswith(tuple(_COMMENT_MARKS))
+    return marked and not re.match(rf"#[A-Z/0]+[!?A]{re.escape(header.delimiter)}", line)
+
+
+def _cut(lines: _Lines, rows: Integers, header: Header, header_index: int) -> Sheet:
+    """Locate the cells of plain rows all at once, and of the others one row at a time."""
+    count = len(header.names)
+    marks = np.flatnonzero(lines.content == ord(header.delimiter))
+    first_mark = np.searchsorted(marks, np.append(lines.starts, len(lines.content)))
+    plain = (np.diff(first_mark)[rows] == count - 1) & (header.delimiter != " ")
+    if b'"' in lines.data and header.delimiter != "|":
+        plain &= lines.count(lines.content == ord('"'))[rows] == 0
+    edges = np.empty((len(rows), count + 1), np.intp, order="F")
+    edges[:, 0], edges[:, -1] = lines.starts[rows] - 1, lines.ends[rows]
+    if plain.any():
+        first = np.where(plain, first_mark[rows], 0)
+        for column in range(1, count):
+            edges[:, column] = marks[first + (column - 1)]
+    overfull, kept = np.zeros(len(rows), bool), np.ones(len(rows), bool)
+    content = lines.content
+    if odd := _split_odd_rows(lines, rows, plain, kept, header):
+        overfull[list(odd)] = [any(map(str.strip, cells[count:])) for cells in odd.values()]
+        padded = ("\0".join([*cells, *[""] * count][:count]) for cells in odd.values())
+        extra = np.frombuffer(
+            ("\0" + "\0".join(padded)).encode() + bytes(MAX_CELL_BYTES + 1), np.uint8
+        )
+        zeros = np.flatnonzero(extra == 0)[: len(odd) * count + 1] + len(content)
+        edges[list(odd)] = sliding_window_view(zeros, count + 1)[::count]
+        content = np.concatenate([content, extra])
+    if not kept.all():
+        rows, overfull, edges = rows[kept], overfull[kept], edges[kept]
+    return Sheet(*header, header_index + 1, rows + 1, overfull, content, edges)
+
+
+def _split_odd_rows(
+    lines: _Lines, rows: Integers, plain: Mask, kept: Mask, header: Header
+) -> dict[int, list[str]]:
+    """The cells of each row that is not plain. Lines that continue a row are struck from `kept`."""
+    split = {}
+    for row in np.flatnonzero(~plain).tolist():
+        if kept[row]:
+            cells, last = _split_with_continuation(lines, rows[row], header)
+            split[row] = cells
+            if last > rows[row]:
+                kept[row + 1 : np.searchsorted(rows, last, side="right")] = False
+    return split
+
+
+def _split_with_continuation(lines: _Lines, first: int, header: Header) -> tuple[list[str], int]:
+    joined = line = lines[first]
+    if line.count('"') % 2 and f'{header.delimiter}"' in header.delimiter + line:
+        for last in range(first + 1, min(first + _MAX_LINES_IN_A_ROW, len(lines.starts))):
+            joined += " " + lines[last]
+            if joined.count('"') % 2 == 0:
+                cells = split_row(joined, header.delimiter)
+                closes = f'"{header.delimiter}' in lines[last].rstrip() + header.delimiter
+                if closes and len(cells) == len(header.names):
+                    return cells, last
+                break
+    return split_row(line, header.delimiter), first
