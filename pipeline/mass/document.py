@@ -1,0 +1,138 @@
+"""A mass as plain values, for JSON. Every key is always present; what is unknown is None."""
+
+from typing import Any
+
+import numpy as np
+
+from piazzi.ephemeris.constants import AU_KM, J2000_JD
+from piazzi.ephemeris.timescales import format_utc
+from piazzi.pipeline.mass.parabola import Parabola, Trial
+from piazzi.pipeline.mass.result import BodyResult, Encounter, MassResult, Omission, Scatter
+from piazzi.pipeline.mass.units import G_KM3_PER_KG_S2, GM_SUN_KM3_S2, Estimate, reciprocal
+
+Document = dict[str, Any]
+
+
+def mass_document(result: MassResult) -> Document:
+    estimate, spread = result.estimate, result.spread_km3_s2
+    return {
+        "schema": 1,
+        "perturber": result.perturber,
+        "method": result.method,
+        "simulated": result.simulated,
+        "detected": estimate is not None and estimate.detected,
+        **_in_all_units(estimate, result.unit_weight_error),
+        "ephemeris": _ephemeris(result.ephemeris_gm_km3_s2, estimate),
+        "variational": result.variational and gm_document(result.variational),
+        "parabola": result.parabola and _parabola(result.parabola, result.other_trials),
+        "equations": result.residual_count,
+        **_scatter(result.with_mass, result.without_mass),
+        "bodies": [_body(body) for body in result.bodies],
+        "encounters": [encounter_document(encounter) for encounter in result.encounters],
+        "correlations": result.correlations,
+        "left_out": [_omission(omission) for omission in result.omissions],
+        "spread_km3_s2": spread,
+        "spread_exceeds_sigma": bool(estimate and spread and spread > estimate.sigma_km3_s2),
+        "unused": [{"object": name, "reason": reason} for name, reason in result.unused],
+        "notes": list(result.notes),
+    }
+
+
+def encounter_document(encounter: Encounter) -> Document:
+    return {
+        "object": encounter.designation,
+        "time_utc": _utc(encounter.tdb_days),
+        "jd_tdb": J2000_JD + encounter.tdb_days,
+        "distance_au": encounter.distance_au,
+        "distance_km": encounter.distance_au * AU_KM,
+        "speed_km_s": encounter.speed_km_s,
+        "deflection_arcsec": encounter.deflection_arcsec,
+    }
+
+
+def _utc(tdb_days: float) -> str:
+    return str(format_utc(np.array([tdb_days]))[0])
+
+
+def _times(value: float | None, factor: float | None) -> float | None:
+    return None if value is None or factor is None else value * factor
+
+
+def gm_document(estimate: Estimate | None) -> Document:
+    gm, sigma = estimate or (None, None)
+    return {"gm_km3_s2": gm, "gm_sigma_km3_s2": sigma}
+
+
+def _in_all_units(estimate: Estimate | None, unit_weight_error: float | None) -> Document:
+    gm, sigma = estimate or (None, None)
+    probable = estimate.probable_error_km3_s2 if estimate else None
+    per_gm = estimate.reciprocal_error(1.0) if estimate else None
+    herget = _times(probable, unit_weight_error)
+    return {
+        **gm_document(estimate),
+        "gm_probable_error_km3_s2": probable,
+        "gm_herget_probable_error_km3_s2": herget,
+        "mass_solar": _times(gm, 1 / GM_SUN_KM3_S2),
+        "mass_sigma_solar": _times(sigma, 1 / GM_SUN_KM3_S2),
+        "mass_probable_error_solar": _times(probable, 1 / GM_SUN_KM3_S2),
+        "mass_kg": _times(gm, 1 / G_KM3_PER_KG_S2),
+        "mass_sigma_kg": _times(sigma, 1 / G_KM3_PER_KG_S2),
+        "mass_probable_error_kg": _times(probable, 1 / G_KM3_PER_KG_S2),
+        "reciprocal_mass": estimate.reciprocal_mass if estimate else None,
+        "reciprocal_mass_sigma": _times(sigma, per_gm),
+        "reciprocal_mass_probable_error": _times(probable, per_gm),
+        "reciprocal_mass_herget_probable_error": _times(herget, per_gm),
+        "unit_weight_error": unit_weight_error,
+    }
+
+
+def _ephemeris(gm: float | None, estimate: Estimate | None) -> Document | None:
+    if not gm:
+        return None
+    difference = (estimate.gm_km3_s2 - gm) / estimate.sigma_km3_s2 if estimate else None
+    return {"gm_km3_s2": gm, "reciprocal_mass": reciprocal(gm), "difference_sigmas": difference}
+
+
+def _parabola(parabola: Parabola, other_trials: tuple[Trial, ...]) -> Document:
+    return {
+        **gm_document(parabola.vertex),
+        "chi2": parabola.least_chi2,
+        "trials": [_trial(trial) for trial in parabola.trials],
+        "other_trials": [_trial(trial) for trial in other_trials],
+    }
+
+
+def _trial(trial: Trial) -> Document:
+    gm, chi2 = trial
+    return {"gm_km3_s2": gm, "reciprocal_mass": reciprocal(gm) if gm > 0 else None, "chi2": chi2}
+
+
+def _scatter(with_mass: Scatter | None, without_mass: Scatter | None) -> Document:
+    values = (*(with_mass or (None, None)), *(without_mass or (None, None)))
+    keys = ("chi2", "rms_arcsec", "chi2_without_mass", "rms_without_mass_arcsec")
+    return dict(zip(keys, values, strict=True))
+
+
+def _body(body: BodyResult) -> Document:
+    arc, used, excluded = body.arc, int(body.used.sum()), len(body.arc.excluded)
+    counts = {"read": len(arc) + excluded, "used": used, "rejected": len(arc) - used}
+    return {
+        "object": arc.designation,
+        **gm_document(body.estimate),
+        "share": body.share,
+        "observations": counts | {"excluded": excluded},
+        "first_utc": _utc(arc.tdb_days[body.used][0]),
+        "last_utc": _utc(arc.tdb_days[body.used][-1]),
+        **_scatter(body.with_mass, body.without_mass),
+        "element_correlations": body.element_correlations,
+    }
+
+
+def _omission(omission: Omission) -> Document:
+    return {
+        "kind": omission.kind,
+        "name": omission.name,
+        "observations": omission.observations,
+        **gm_document(omission.estimate),
+        "shift_sigmas": omission.shift_sigmas,
+    }
