@@ -129,6 +129,8 @@ def parse_utc_date(text: str) -> tuple[float, float]:
 def _calendar_date(match: re.Match[str]) -> tuple[float, float]:
     day = date(int(match["year"]), int(match["month"]), int(match["day"]))
     hour, minute, second = (float(match[part] or 0) for part in ("hour", "minute", "second"))
+    if match["sign"] and not match["hour"]:
+        raise ValueError("a time zone needs a time")
     if hour >= 24 or minute >= 60:
         raise ValueError("the clock never shows that time")
     zone = 60 * int(match["zone_hours"] or 0) + int(match["zone_minutes"] or 0)

@@ -10,8 +10,8 @@ from piazzi.ephemeris.arrays import Floats, Integers, Mask, Texts
 from piazzi.ephemeris.constants import ARCSEC_RAD
 from piazzi.ephemeris.earth import geocentric_states, rotation_axis
 from piazzi.ephemeris.model import KernelFiles
-from piazzi.ephemeris.planets import Ephemeris, load_ephemeris
-from piazzi.ephemeris.timescales import J2000_MJD, format_utc, utc_to_tdb_days
+from piazzi.ephemeris.planets import Ephemeris, calendar_date, load_ephemeris
+from piazzi.ephemeris.timescales import J2000_MJD, utc_to_tdb_days
 from piazzi.pipeline.observations import weighting
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.observations.crowding import crowding_factors
@@ -162,7 +162,7 @@ def _check_dates(table: Observations, ephemeris: Ephemeris, problems: Texts) -> 
     first, last = ephemeris.first_tdb_days, ephemeris.last_tdb_days
     covered = (days >= first + LIGHT_TIME_MARGIN_DAYS) & (days <= last - LIGHT_TIME_MARGIN_DAYS)
     if not covered.all():
-        since, until = (text.partition("T")[0] for text in format_utc([first + 0.5, last + 0.5]))
+        since, until = calendar_date(first), calendar_date(last)
         problems[~covered] = f"the date is outside the ephemeris, which covers {since} to {until}"
         problems[np.isnan(days)] = "no date"
 

@@ -13,7 +13,7 @@ ORBFIT = "OrbFit's additions to Vereš et al."
 PIAZZI = "piazzi's default"
 
 DETECTORS = "CCD CMO VID TDI"
-GAIA = "Gaia1 Gaia2 Gaia3 Gaia3E Gaia2016 Gaia_Int ATLAS2 PS1_DR2"
+GAIA = "Gaia1 Gaia2 Gaia3 Gaia3E Gaia_2016 Gaia_Int ATLAS2 PS1_DR2"
 LAS_CUMBRES = "E10 F65 K91 K92 K93 Q63 Q64 V37 W85 W86 W87"
 
 # A record with no mode is taken for a CCD's from this year on, and for a plate's before it.

@@ -9,6 +9,8 @@ from piazzi.ephemeris.arrays import Floats, Mask
 from piazzi.ephemeris.constants import DAY_S
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.timescales import parse_utc_date
+from piazzi.pipeline.observations.designations import normalize
+from piazzi.pipeline.observations.formats.codes import catalogue_name, mode_name, station_code
 from piazzi.pipeline.observations.grouping import group
 from piazzi.pipeline.observations.table import Forced, Kind, Observations
 from piazzi.pipeline.observations.weight_settings import WeightRule
@@ -70,13 +72,13 @@ def bounce_radius_km(table: Observations, rules: tuple[WeightRule, ...]) -> Floa
 def matching_rows(table: Observations, rule: WeightRule) -> Mask:
     rows = np.ones(len(table), bool)
     if rule.object is not None:
-        rows &= table.designation == rule.object
+        rows &= table.designation == normalize(rule.object)
     if rule.station is not None:
-        rows &= table.station == rule.station
+        rows &= table.station == station_code(rule.station)
     if rule.catalogue is not None:
-        rows &= table.catalogue == rule.catalogue
+        rows &= table.catalogue == catalogue_name(rule.catalogue)
     if rule.mode is not None:
-        rows &= table.mode == rule.mode
+        rows &= table.mode == mode_name(rule.mode)
     if rule.after is not None:
         rows &= _seconds_since(table, rule.after) >= 0
     if rule.before is not None:
@@ -103,4 +105,4 @@ def _should_have_matched(table: Observations, rule: WeightRule) -> bool:
     if rule.time is None and rule.line is None:
         return False
     objects = group(table.designation).values
-    return len(objects) == 1 if rule.object is None else rule.object in objects
+    return len(objects) == 1 if rule.object is None else normalize(rule.object) in objects

@@ -8,6 +8,7 @@ from typing import Literal
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.sites import Site, load_sites
 from piazzi.ephemeris.timescales import parse_utc_date
+from piazzi.pipeline.observations.formats.codes import station_code
 
 _CONDITIONS = ("object", "station", "catalogue", "mode", "after", "before", "time", "file", "line")
 
@@ -76,7 +77,8 @@ class PrivateSite:
         self.site()
 
     def site(self) -> Site:
-        return Site.from_geodetic(self.longitude_deg, self.latitude_deg, self.height_m, self.code)
+        code = station_code(self.code)
+        return Site.from_geodetic(self.longitude_deg, self.latitude_deg, self.height_m, code)
 
 
 @dataclass(frozen=True, kw_only=True)
