@@ -1,0 +1,1 @@
+"""Ways to solve overdetermined linear equations of condition."""
