@@ -4,7 +4,6 @@ import cmath
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,10 +12,8 @@ from piazzi.ephemeris.conics import Complexes, Six, conic, equinoctial, state_on
 from piazzi.ephemeris.constants import J2000_JD
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.frames import from_ecliptic, to_ecliptic
+from piazzi.ephemeris.planets import Ephemeris
 from piazzi.ephemeris.state import State
-
-if TYPE_CHECKING:
-    from piazzi.ephemeris.planets import Ephemeris
 
 DEG = 180 / math.pi
 # Within this of e = 1, rounding leaves the semi-major axis fewer than four digits.
@@ -26,12 +23,7 @@ UPSIDE_DOWN_RAD = 1e-6
 # The imaginary step of a derivative. Its square vanishes beside any real part.
 _STEP = 1e-40
 _NUDGES = 1j * _STEP * to_ecliptic(np.eye(6))
-_FULL_CIRCLES = {
-    "node_deg",
-    "peri_deg",
-    "peri_longitude_deg",
-    "mean_longitude_deg",
-}
+_FULL_CIRCLES = {"node_deg", "peri_deg", "peri_longitude_deg", "mean_longitude_deg"}
 
 
 @dataclass(frozen=True)
@@ -42,7 +34,7 @@ class ElementSet:
     """From a heliocentric ecliptic state and GM. A date counts from the epoch."""
     _state: Callable[[list[float], float], Floats]
 
-    def from_state(self, state: State, ephemeris: "Ephemeris") -> Floats:
+    def from_state(self, state: State, ephemeris: Ephemeris) -> Floats:
         vector = _heliocentric(state, ephemeris).astype(complex)
         values = [value.real for value in self._evaluate(vector, ephemeris.gm("sun"))]
         for index, name in enumerate(self.names):
@@ -53,7 +45,7 @@ class ElementSet:
         return np.array(values)
 
     def to_state(
-        self, values: Floats | Sequence[float], tdb_days: float, ephemeris: "Ephemeris"
+        self, values: Floats | Sequence[float], tdb_days: float, ephemeris: Ephemeris
     ) -> State:
         numbers = [float(value) for value in values]
         if len(numbers) != len(self.names) or not all(map(math.isfinite, numbers)):
@@ -64,7 +56,7 @@ class ElementSet:
         vector = from_ecliptic(self._state(numbers, ephemeris.gm("sun")))
         return State(tdb_days, vector + ephemeris.state("sun", tdb_days))
 
-    def jacobian(self, state: State, ephemeris: "Ephemeris") -> Floats:
+    def jacobian(self, state: State, ephemeris: Ephemeris) -> Floats:
         """d elements / d barycentric ICRF state, a row an element, in the units of `names`."""
         gm, nudged = ephemeris.gm("sun"), _heliocentric(state, ephemeris) + _NUDGES
         columns = np.array([self._evaluate(vector, gm) for vector in nudged])
@@ -90,7 +82,7 @@ class ElementSet:
             )
 
 
-def _heliocentric(state: State, ephemeris: "Ephemeris") -> Floats:
+def _heliocentric(state: State, ephemeris: Ephemeris) -> Floats:
     return to_ecliptic(state.vector - ephemeris.state("sun", state.tdb_days))
 
 
@@ -148,7 +140,8 @@ def _keplerian_state(values: list[float], gm: float) -> Floats:
         f"No conic has a = {a:g} au and e = {e:g}: an ellipse has a > 0, a hyperbola a < 0, "
         "and a parabola needs cometary elements.",
     )
-    days = anomaly / _daily_motion_deg(a, gm).real
+    # From the nearest perihelion, since a whole revolution would magnify the rounding of a.
+    days = (math.remainder(anomaly, 360) if a > 0 else anomaly) / _daily_motion_deg(a, gm).real
     return _cometary_state([a * (1 - e), e, i, node, peri, -days], gm)
 
 

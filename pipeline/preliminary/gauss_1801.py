@@ -1,0 +1,121 @@
+"""Gauss's method of 1801, by which Ceres was found again, after Bed'atš (2021), chapter 2.
+
+One equation gives δ′, the middle distance projected on the ecliptic. Coplanarity gives the outer
+two, and those the orbit. The approximations are bold, since the improvement removes their error.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats
+from piazzi.ephemeris.constants import LIGHT_AU_PER_DAY
+from piazzi.ephemeris.frames import from_ecliptic, spherical_angles, to_ecliptic
+from piazzi.ephemeris.kepler import two_body
+from piazzi.ephemeris.lambert import lambert
+from piazzi.pipeline.preliminary.distances import sun_distances
+from piazzi.pipeline.preliminary.sightings import Sightings
+from piazzi.pipeline.preliminary.verdicts import BEHIND, Finding
+
+MAX_IMPROVEMENTS = 40
+# The improvement ends when the middle place is met to 0.02 milliarcseconds.
+MET_RAD = 1e-10
+# δ′ = 0, the Earth itself, is always a root, and rounding may leave it this far from zero.
+OWN_ORBIT_AU = 1e-7
+
+
+class Distances(NamedTuple):
+    sun_au: float
+    """r′."""
+    projected_au: float
+    """δ′."""
+
+
+def gauss_1801(triplet: Sightings) -> Iterator[Finding]:
+    places = np.column_stack(spherical_angles(to_ecliptic(triplet.directions)))
+    for root in middle_distances(triplet, places):
+        distances = root.sun_au, root.projected_au / math.cos(places[1, 1])
+        if root.projected_au < OWN_ORBIT_AU:
+            yield Finding(triplet, None, BEHIND, *distances)
+        elif (vector := improve(triplet, places, root)) is None:
+            yield Finding(triplet, None, "the improvement does not settle", *distances)
+        else:
+            yield Finding(triplet, from_ecliptic(vector))
+
+
+def middle_distances(triplet: Sightings, places: Floats) -> list[Distances]:
+    """Solve (1 − (R′/r′)³) R′/δ′ = −2 (R′/A)³ d₁ / (d₂ (M″ − M′)(M′ − M)).
+
+    `places` holds λ and β. This is the text's equation 2.21, which omits the factor (R′/A)³.
+    """
+    (lon, lon1, lon2), (tan, tan1, tan2) = places[:, 0], np.tan(places[:, 1])
+    earth = to_ecliptic(triplet.observers_au[1])
+    earth_au, earth_lon = float(np.linalg.norm(earth)), math.atan2(earth[1], earth[0])
+    d1 = tan * math.sin(lon2 - lon1) - tan1 * math.sin(lon2 - lon) + tan2 * math.sin(lon1 - lon)
+    d2 = tan * math.sin(lon2 - earth_lon) + tan2 * math.sin(earth_lon - lon)
+    if d1 == 0 or d2 == 0:
+        return []
+    # By Kepler's third law, A³ (M″ − M′)(M′ − M) is GM times the two intervals.
+    right_side = -2 * earth_au**3 * d1 / (d2 * triplet.gm * np.diff(triplet.days).prod())
+
+    # So δ′ = limit (1 − R′³/r′³), and the distance itself is δ′/cos β′.
+    limit, cos_beta = earth_au / right_side, math.cos(places[1, 1])
+    along_au = earth_au * cos_beta * math.cos(lon1 - earth_lon)
+    roots = sun_distances(limit / cos_beta, -limit * earth_au**3 / cos_beta, along_au, earth_au)
+    return [Distances(r, float(limit * (1 - (earth_au / r) ** 3))) for r in roots.tolist()]
+
+
+def orbit_through_outer_places(triplet: Sightings, places: Floats, root: Distances) -> Floats:
+    """The ecliptic state at the epoch of the sightings; NaN if an outer distance is negative."""
+    lines = np.column_stack([np.cos(places[:, 0]), np.sin(places[:, 0]), np.tan(places[:, 1])])
+    earths, days = to_ecliptic(triplet.observers_au), triplet.days
+    span = days[2] - days[0]
+    shares = np.array([days[2] - days[1], days[1] - days[0]]) / span
+    c1, c3 = shares * (1 + (1 - shares**2) * triplet.gm * span**2 / (6 * root.sun_au**3))
+
+    # r′ = c₁r + c₃r″, with a free term along the Earth's radius, where the errors of c₁, c₃ fall.
+    known = earths[1] + root.projected_au * lines[1] - c1 * earths[0] - c3 * earths[2]
+    unknowns = np.column_stack([c1 * lines[0], c3 * lines[2], earths[1]])
+    outer = np.linalg.lstsq(unknowns, known)[0][:2, None]
+    if not outer.min() > 0:
+        return np.full(6, np.nan)
+    first, last = earths[::2] + outer * lines[::2]
+    left, arrived = days[::2] - np.linalg.norm(outer * lines[::2], axis=1) / LIGHT_AU_PER_DAY
+    return two_body(lambert(first, last, arrived - left, triplet.gm, False), -left, triplet.gm)
+
+
+def improve(triplet: Sightings, observed: Floats, root: Distances) -> Floats | None:
+    """Shift the middle place against the orbit's miss, and repeat until there is none.
+
+    Gauss shifted by the miss itself, as the first pass here does. Later passes allow for how
+    the miss has answered so far (Broyden's rule), which also settles where his would swing.
+    """
+    places, response = observed.copy(), np.eye(2)
+    shift = missed = np.zeros(2)
+    for _ in range(MAX_IMPROVEMENTS):
+        vector = orbit_through_outer_places(triplet, places, root)
+        before, missed = missed, _middle_place(triplet, vector) - observed[1]
+        if not np.isfinite(missed).all():
+            return None
+        missed[0] = math.remainder(missed[0], math.tau)
+        if math.hypot(*missed) < MET_RAD:
+            return vector
+        if shift.any():
+            response += np.outer(missed - before - response @ shift, shift) / (shift @ shift)
+        shift = -np.linalg.lstsq(response, missed)[0]
+        places[1] += shift
+        roots = [new for new in middle_distances(triplet, places) if new[1] > OWN_ORBIT_AU]
+        if not roots:
+            return None
+        root = roots[np.argmin([abs(new.projected_au - root.projected_au) for new in roots])]
+    return None
+
+
+def _middle_place(triplet: Sightings, vector: Floats) -> Floats:
+    earth, line = to_ecliptic(triplet.observers_au[1]), np.zeros(3)
+    for _ in range(3):  # Each pass gains four digits of the light time.
+        emitted = triplet.days[1] - np.linalg.norm(line) / LIGHT_AU_PER_DAY
+        line = two_body(vector, emitted, triplet.gm)[:3] - earth
+    return np.array(spherical_angles(line))

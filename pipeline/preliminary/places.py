@@ -1,0 +1,54 @@
+"""What an observer would see of a conic."""
+
+import math
+
+from piazzi.ephemeris.arrays import Floats
+from piazzi.ephemeris.compiler import inlined, kernel
+from piazzi.ephemeris.constants import ARCSEC_RAD, LIGHT_AU_PER_DAY
+from piazzi.ephemeris.kepler import f_and_g
+from piazzi.ephemeris.vectors import Vector, combine, dot, norm, vector_at
+from piazzi.pipeline.preliminary.sightings import AXIS_1, AXIS_2, DIRECTION, OBSERVER, TIME
+
+# A place counts in full up to about this chi-square, and only by its logarithm beyond.
+ROBUST_CHI2 = 9.0
+
+
+@inlined
+def sight(
+    row: Floats, position: Vector, velocity: Vector, days: float, gm: float, guess_au: float
+) -> tuple[Vector, float, float, float]:
+    """The computed minus the observed direction, the distance, and the f and g that lead there.
+
+    The state is that at `days`. `guess_au` need only give the light time to some minutes.
+    """
+    flight = row[TIME] - guess_au / LIGHT_AU_PER_DAY - days
+    f, g, f_dot, g_dot = f_and_g(position, velocity, flight, gm)
+    guessed = combine(1.0, combine(f, position, g, velocity), -1.0, vector_at(row, OBSERVER))
+    moving = combine(f_dot, position, g_dot, velocity)
+    distance = norm(guessed)
+    late = (distance - guess_au) / (LIGHT_AU_PER_DAY + dot(guessed, moving) / distance)
+    line = combine(1.0, guessed, -late, moving)
+    distance = norm(line)
+    return combine(1 / distance, line, -1.0, vector_at(row, DIRECTION)), distance, f, g
+
+
+@inlined
+def in_sigmas(row: Floats, offset: Vector) -> tuple[float, float]:
+    """Projected stereographically, so that the opposite direction is no match."""
+    stretch = 1 / (1 - dot(offset, offset) / 4)
+    first, second = dot(vector_at(row, AXIS_1), offset), dot(vector_at(row, AXIS_2), offset)
+    return stretch * first, stretch * second
+
+
+@kernel
+def miss(table: Floats, vector: Floats, gm: float) -> tuple[float, float, float]:
+    """The RMS miss in arcseconds, a chi-square that outliers cannot rule, and the mid distance."""
+    position, velocity = vector_at(vector, 0), vector_at(vector, 3)
+    middle_au = norm(combine(1.0, position, -1.0, vector_at(table[len(table) // 2], OBSERVER)))
+    squares, loss, distance = 0.0, 0.0, middle_au
+    for row in range(len(table)):
+        offset, distance, _, _ = sight(table[row], position, velocity, 0.0, gm, distance)
+        first, second = in_sigmas(table[row], offset)
+        squares += dot(offset, offset)
+        loss += ROBUST_CHI2 * math.log1p((first**2 + second**2) / ROBUST_CHI2)
+    return math.sqrt(squares / (2 * len(table))) / ARCSEC_RAD, loss, middle_au

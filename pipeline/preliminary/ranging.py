@@ -1,0 +1,109 @@
+"""Systematic ranging (Farnocchia, Chesley & Micheli 2015).
+
+A short arc fixes the place and its motion on the sky, and says little of distance and range rate.
+So the distance is scanned, and at each node the other five unknowns are fitted. The scan is made
+finer wherever the probability is gathered, so it also resolves the thin curve of a longer arc.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats, Integers
+from piazzi.ephemeris.constants import LIGHT_AU_PER_DAY
+from piazzi.ephemeris.kepler import two_body
+from piazzi.ephemeris.state import State
+from piazzi.pipeline.preliminary.prior import FARTHEST_AU, KM_PER_S, NEAREST_AU
+from piazzi.pipeline.preliminary.scan import Nodes, Scan
+from piazzi.pipeline.preliminary.two_ranges import trials_through
+from piazzi.pipeline.preliminary.verdicts import Finding
+
+GRID_STEP = 0.25
+"""In ln ρ."""
+# The speed of escape from the Sun's surface: nothing crosses the line of sight faster.
+FASTEST_KM_PER_S = 620.0
+# Each refinement divides a step by four, so the last resolves a distance known to 1 in 10⁵.
+REFINEMENTS = 7
+_QUARTERS = np.array([[0.25], [0.5], [0.75]])
+# A step is fine enough when the probability changes by under a factor of e across it.
+SMOOTH_CHI2 = 2.0
+# A node this far above the best holds under a hundred-thousandth of its probability.
+NEGLIGIBLE_CHI2 = 25.0
+MAX_SOLUTIONS = 4
+
+
+def ranging(scan: Scan) -> Iterator[Finding]:
+    nodes = profile(scan, smooth=False)
+    cost = nodes.cost + nodes.eccentric
+    for row in _lowest_minima(cost):
+        # The ranking knows the places and the prior, but not how wide each minimum is.
+        width = -2 * nodes.log_volume[row] - 4 * nodes.log_range[row]
+        yield scan.finding(nodes, row, handicap_chi2=float(width))
+
+
+def profile(scan: Scan, *, smooth: bool, near: State | None = None) -> Nodes:
+    """The best orbit at each of a rising series of distances, dense about the minima.
+
+    With `smooth` it is dense wherever the probability changes and matters.
+    """
+    grid = _grid(scan)
+    nodes = scan.adjust(scan.starts(grid))
+    best_start = nodes.cost.reshape(-1, len(grid)).argmin(axis=0)
+    nodes = nodes.take(best_start * len(grid) + np.arange(len(grid)))
+    added = None if near is None else _trial_of(scan, near)
+    for _ in range(REFINEMENTS + (near is not None)):
+        added = _finer_trials(nodes, smooth) if added is None else added
+        if not len(added):
+            break
+        nodes, added = nodes.join(scan.adjust(added)), None
+        nodes = nodes.take(np.argsort(nodes.log_range, kind="stable"))
+    return nodes
+
+
+def _grid(scan: Scan) -> Floats:
+    sightings = scan.from_sun
+    swept_rad = math.dist(sightings.directions[0], sightings.directions[-1])
+    reach_au = FASTEST_KM_PER_S * KM_PER_S * sightings.span_days / max(swept_rad, 1e-12)
+    farthest_au = min(max(reach_au, 100 * NEAREST_AU), FARTHEST_AU)
+    return np.arange(math.log(2 * NEAREST_AU), math.log(farthest_au), GRID_STEP)
+
+
+def _trial_of(scan: Scan, state: State) -> Floats:
+    """The trial that has the first and last distances of this orbit; none if it has none."""
+    sightings, ranges = scan.from_sun, np.zeros(2)
+    # The Sun moves too little, and the scan mends too much, for its path to matter here.
+    vector = state.vector - sightings.origin
+    for end in (0, -1, 0, -1):
+        days = sightings.tdb_days + sightings.days[end] - ranges[end] / LIGHT_AU_PER_DAY
+        position = two_body(vector, days - state.tdb_days, sightings.gm)[:3]
+        ranges[end] = math.dist(position, sightings.observers_au[end])
+    usable = ((ranges > NEAREST_AU) & (ranges < FARTHEST_AU)).all()
+    return trials_through(*(ranges if usable else np.ones(2))[:, None])
+
+
+def _finer_trials(nodes: Nodes, smooth: bool) -> Floats:
+    """Three more trials in each step that is too coarse, on the line between its ends."""
+    cost = np.minimum(nodes.cost, 1e300)
+    rough = np.abs(np.diff(cost)) > SMOOTH_CHI2
+    split = np.zeros(len(cost) + 1, dtype=bool)
+    if smooth:
+        # The edge of the bound orbits is a cliff that no step resolves; a fine one will do.
+        wide = np.diff(nodes.log_range) > GRID_STEP / 20
+        rough_fit = np.abs(np.diff(np.minimum(nodes.chi2, 1e300))) > SMOOTH_CHI2
+        matters = np.minimum(cost[1:], cost[:-1]) < cost.min() + NEGLIGIBLE_CHI2 / 2
+        split[1:-1] = rough & matters & (wide | rough_fit)
+    for row in _lowest_minima(cost):
+        around = slice(max(row - 1, 0), row + 2)
+        bowl = np.nanmax(nodes.chi2[around]) - nodes.chi2[row] > SMOOTH_CHI2
+        coarse = np.ptp(nodes.log_range[around]) > GRID_STEP / 2 and rough[around].any()
+        split[row : row + 2] |= bowl or coarse
+    steps = np.flatnonzero(split[1:-1])
+    low, high = nodes.trials[steps], nodes.trials[steps + 1]
+    return (low + _QUARTERS[..., None] * (high - low)).reshape(-1, 6)  # type: ignore[no-any-return]
+
+
+def _lowest_minima(cost: Floats) -> Integers:
+    walled = np.concatenate([[math.inf], cost, [math.inf]])
+    rows = np.flatnonzero((cost < walled[:-2]) & (cost <= walled[2:]) & (cost < 1e300))
+    return rows[np.argsort(cost[rows], kind="stable")[:MAX_SOLUTIONS]]

@@ -1,0 +1,116 @@
+"""Trial orbits over the whole range of distances, each about the centre that rules there."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats, Integers
+from piazzi.ephemeris.planets import Ephemeris
+from piazzi.pipeline.observations.arc import Arc
+from piazzi.pipeline.preliminary.prior import penalties
+from piazzi.pipeline.preliminary.sightings import Sightings
+from piazzi.pipeline.preliminary.two_ranges import LOG_RANGE, LOG_RATIO, adjust
+from piazzi.pipeline.preliminary.verdicts import Finding
+
+# Inside its Hill sphere the Earth bends a path more than the Sun's tide does. Well beyond
+# Jupiter, the Sun and the planets pull as one mass at their barycentre.
+CENTERS = ("earth", "sun", "barycentre")
+HILL_SPHERE_AU, BEYOND_JUPITER_AU = 0.01, 10.0
+# A start for the range rate: 15 km/s near the Earth, and falling outwards as a planet's speed does.
+TYPICAL_RATE_AU_PER_DAY = 0.009
+# Over a shorter arc the chi-square has one minimum in range rate, and one start finds it.
+ONE_START_DAYS = 1.0
+
+
+class Nodes(NamedTuple):
+    """Adjusted trials, a row each. All the costs are on the scale of a chi-square."""
+
+    trials: Floats
+    zone: Integers
+    vectors: Floats
+    chi2: Floats
+    log_volume: Floats
+    improbable: Floats
+    eccentric: Floats
+
+    @property
+    def log_range(self) -> Floats:
+        return self.trials[:, LOG_RANGE]
+
+    @property
+    def cost(self) -> Floats:
+        """−2 ln of the probability in a unit of ln ρ, for a prior even in the two ranges."""
+        cost = self.chi2 + self.improbable - 2 * self.log_volume - 4 * self.log_range
+        return np.where(np.isnan(cost), math.inf, cost)
+
+    def take(self, rows: Integers) -> "Nodes":
+        return Nodes(*(column[rows] for column in self))
+
+    def join(self, *others: "Nodes") -> "Nodes":
+        return Nodes(*map(np.concatenate, zip(self, *others, strict=True)))
+
+
+@dataclass(frozen=True)
+class Scan:
+    views: tuple[Sightings, ...]
+    """The same places from each of the CENTERS."""
+    edges: Floats
+    """The ln ρ at which one centre gives way to the next."""
+
+    @classmethod
+    def of(cls, arc: Arc, rows: Integers, ephemeris: Ephemeris) -> Self:
+        views = tuple(Sightings.of(arc, rows, ephemeris, center) for center in CENTERS)
+        near_earth = np.abs(views[0].observers_au).max() < HILL_SPHERE_AU
+        inner = math.log(HILL_SPHERE_AU) if near_earth else -math.inf
+        return cls(views, np.array([inner, math.log(BEYOND_JUPITER_AU)]))
+
+    @property
+    def from_sun(self) -> Sightings:
+        return self.views[1]
+
+    def loosened(self, factor: float) -> Self:
+        return type(self)(tuple(view.loosened(factor) for view in self.views), self.edges)
+
+    def starts(self, log_ranges: Floats) -> Floats:
+        """Trials at each range: steady, and on a longer arc approaching and receding too."""
+        ranges, span_days = np.exp(log_ranges), self.from_sun.span_days
+        travel_au = TYPICAL_RATE_AU_PER_DAY * span_days / np.sqrt(1 + ranges)
+        signs = [0.0] if span_days < ONE_START_DAYS else [0.0, -1.0, 1.0]
+        trials = np.zeros((len(signs), len(ranges), 6))
+        trials[..., LOG_RATIO] = np.outer(signs, 2 * np.arcsinh(travel_au / (2 * ranges)))
+        trials[..., LOG_RANGE] = log_ranges
+        return trials.reshape(-1, 6)
+
+    def adjust(
+        self,
+        trials: Floats,
+        *,
+        hold_range: bool = True,
+        tolerance_chi2: float = 0.05,
+        kicks: Floats | None = None,
+    ) -> Nodes:
+        count, zones = len(trials), self.edges.searchsorted(trials[:, LOG_RANGE])
+        nodes = Nodes(trials.copy(), zones, np.empty((count, 6)), *np.empty((4, count)))
+        for zone in set(zones.tolist()):
+            rows, view = np.flatnonzero(zones == zone), self.views[zone]
+            found = adjust(
+                view,
+                trials[rows],
+                hold_range=hold_range,
+                tolerance_chi2=tolerance_chi2,
+                kicks=None if kicks is None else kicks[rows],
+            )
+            nodes.trials[rows], nodes.vectors[rows], nodes.chi2[rows], nodes.log_volume[rows] = (
+                found
+            )
+            nodes.improbable[rows], nodes.eccentric[rows] = penalties(
+                view.center, nodes.vectors[rows]
+            )
+        return nodes
+
+    def finding(self, nodes: Nodes, row: int, handicap_chi2: float = 0.0) -> Finding:
+        view = self.views[nodes.zone[row]]
+        ends = view.take([0, -1])
+        return Finding(ends, nodes.vectors[row], judged_on=view, handicap_chi2=handicap_chi2)

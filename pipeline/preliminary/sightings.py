@@ -1,0 +1,157 @@
+"""Observed places as lines of sight from a centre of attraction, which is all that a conic sees."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats, Integers
+from piazzi.ephemeris.bodies import MAJOR_BODIES
+from piazzi.ephemeris.compiler import inlined, kernel
+from piazzi.ephemeris.constants import ARCSEC_RAD, DAY_S, LIGHT_AU_PER_DAY
+from piazzi.ephemeris.planets import Ephemeris
+from piazzi.ephemeris.state import State
+from piazzi.ephemeris.vectors import Vector, combine, cross, dot, norm, vector_at
+from piazzi.pipeline.observations.arc import Arc
+from piazzi.pipeline.observations.table import Forced
+
+# The columns of a table of sightings. Time counts from `Sightings.tdb_days`; the others are
+# vectors. The two AXES lie across the line of sight, and turn a small angle into sigmas.
+TIME, OBSERVER, DIRECTION, AXIS_1, AXIS_2 = 0, 1, 4, 7, 10
+COLUMNS = 13
+# The entries of a centre: its GM, the Sun's GM, and its position and velocity from the Sun.
+GM, SUN_GM, CENTER_POSITION, CENTER_VELOCITY = 0, 1, 2, 5
+
+# Places closer in time than this show no motion, whatever their stations.
+SAME_INSTANT_DAYS = 0.1 / DAY_S
+
+
+@dataclass(frozen=True, eq=False)
+class Sightings:
+    table: Floats
+    center: Floats
+    tdb_days: float
+    origin: Floats
+    """The barycentric state of the centre at `tdb_days`."""
+
+    @classmethod
+    def of(cls, arc: Arc, rows: Integers, ephemeris: Ephemeris, center: str = "sun") -> Self:
+        """`center` is "sun", "earth" or "barycentre". The epoch is that of the middle row."""
+        times, middle = arc.tdb_days[rows], len(rows) // 2
+        if center == "barycentre":
+            gm = sum(ephemeris.gm(body.name) for body in MAJOR_BODIES)
+            origins = np.zeros((len(rows), 6))
+        else:
+            gm, origins = ephemeris.gm(center), ephemeris.states(center, times)
+        tdb_days, origin = float(times[middle]), origins[middle]
+        sun = origin if center == "sun" else ephemeris.state("sun", tdb_days)
+        columns = (
+            arc.tdb_days,
+            arc.ra_rad,
+            arc.dec_rad,
+            arc.sigma_ra_cosdec_arcsec,
+            arc.sigma_dec_arcsec,
+            arc.correlation,
+            arc.sigma_time_s,
+            arc.crowding,
+        )
+        places = np.array([column[rows] for column in columns], dtype=float)
+        table = _tabulate(places, arc.observer_au[rows] - origins[:, :3], origins, tdb_days)
+        return cls(table, np.array([gm, ephemeris.gm("sun"), *(origin - sun)]), tdb_days, origin)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def take(self, rows: list[int]) -> Self:
+        return type(self)(self.table.take(rows, axis=0), self.center, self.tdb_days, self.origin)
+
+    def loosened(self, factor: float) -> Self:
+        """The same with every sigma multiplied by `factor`."""
+        table = self.table.copy()
+        table[:, AXIS_1:] /= factor
+        return type(self)(table, self.center, self.tdb_days, self.origin)
+
+    def state(self, vector: Floats) -> State:
+        """From a state relative to the centre, at the epoch of the table."""
+        return State(self.tdb_days, vector + self.origin)
+
+    @property
+    def gm(self) -> float:
+        return float(self.center[GM])
+
+    @property
+    def days(self) -> Floats:
+        return self.table[:, TIME]
+
+    @property
+    def span_days(self) -> float:
+        return float(self.table[-1, TIME] - self.table[0, TIME])
+
+    @property
+    def observers_au(self) -> Floats:
+        return self.table[:, OBSERVER : OBSERVER + 3]
+
+    @property
+    def directions(self) -> Floats:
+        return self.table[:, DIRECTION : DIRECTION + 3]
+
+
+def usable_rows(arc: Arc, at_most: int) -> Integers:
+    """The optical rows that the user has not forced out, thinned to `at_most`.
+
+    Half are spread evenly in time, to keep lone nights, and half evenly through the rows.
+    """
+    rows = np.flatnonzero(arc.optical & (arc.forced != Forced.OUT.value))
+    if len(rows) <= at_most:
+        return rows
+    times, shares = arc.tdb_days[rows], np.linspace(0, 1, at_most // 2)
+    by_time = np.interp(times[0] + shares * (times[-1] - times[0]), times, np.arange(len(rows)))
+    return rows[np.unique(np.rint([by_time, shares * (len(rows) - 1)]).astype(int))]
+
+
+@kernel
+def _tabulate(places: Floats, observers: Floats, origins: Floats, tdb_days: float) -> Floats:
+    count = places.shape[1]
+    table = np.empty((count, COLUMNS))
+    for row in range(count):
+        ra, dec = places[1, row], places[2, row]
+        seen = math.cos(dec) * math.cos(ra), math.cos(dec) * math.sin(ra), math.sin(dec)
+        # The centre moves on while the light travels, which is aberration by another name.
+        direction = combine(1.0, seen, 1 / LIGHT_AU_PER_DAY, vector_at(origins[row], 3))
+        table[row, TIME] = places[0, row] - tdb_days
+        put(table[row], OBSERVER, 1.0, vector_at(observers[row], 0))
+        put(table[row], DIRECTION, 1 / norm(direction), direction)
+    for row in range(count):
+        _weigh(table[row], places[:, row], _motion_rad_per_s(table, row))
+    return table
+
+
+@inlined
+def _motion_rad_per_s(table: Floats, row: int) -> Vector:
+    before, after = table[max(row - 1, 0)], table[min(row + 1, len(table) - 1)]
+    # Over less than a minute, scatter would pass for motion.
+    per_s = 1 / max((after[TIME] - before[TIME]) * DAY_S, 60.0)
+    return combine(per_s, vector_at(after, DIRECTION), -per_s, vector_at(before, DIRECTION))
+
+
+@inlined
+def _weigh(row: Floats, place: Floats, motion: Vector) -> None:
+    """Set the axes to the inverse of the Cholesky factor of the place's covariance."""
+    direction, crowding = vector_at(row, DIRECTION), place[7]
+    east = cross((0.0, 0.0, 1.0), direction)
+    east = combine(1 / norm(east), east, 0.0, east)
+    north = cross(direction, east)
+    sigma_east, sigma_north = place[3] * ARCSEC_RAD, place[4] * ARCSEC_RAD
+    slip_east, slip_north = place[6] * dot(motion, east), place[6] * dot(motion, north)
+    first = math.sqrt(sigma_east**2 + slip_east**2)
+    mixed = (place[5] * sigma_east * sigma_north + slip_east * slip_north) / first
+    second = math.sqrt(sigma_north**2 + slip_north**2 - mixed**2)
+    put(row, AXIS_1, 1 / (first * crowding), east)
+    put(row, AXIS_2, 1 / (second * crowding), combine(1.0, north, -mixed / first, east))
+
+
+@inlined
+def put(row: Floats, start: int, factor: float, vector: Vector) -> None:
+    for axis in range(3):
+        row[start + axis] = factor * vector[axis]

@@ -1,0 +1,122 @@
+"""From what a method found to a ranked list, with the reason for keeping or dropping each root."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats
+from piazzi.pipeline.preliminary.candidate import Root
+from piazzi.pipeline.preliminary.places import miss
+from piazzi.pipeline.preliminary.prior import (
+    FARTHEST_AU,
+    KM_PER_S,
+    MAX_EXCESS_KM_PER_S,
+    NEAREST_AU,
+    penalties,
+)
+from piazzi.pipeline.preliminary.sightings import CENTER_POSITION, Sightings
+
+BEHIND = "it puts the object at or behind the observer"
+
+# The observer's own orbit always nearly solves the equations. A root this near and this slow
+# is usually its shadow, but is right for a real companion, so it only starts with a handicap.
+SHADOW_AU, SHADOW_KM_PER_S, SHADOW_CHI2 = 0.1, 2.0, 14.0
+# Roots from different places are one root, seen through noise, if they differ by less than this
+# share of their distance and of their speed. Roots from the same places must coincide.
+SAME_ROOT, SAME_ROOT_OF_SAME_PLACES = 0.15, 0.01
+
+
+class Finding(NamedTuple):
+    """An orbit as its method found it, or the method's own reason for giving up on a root."""
+
+    sightings: Sightings
+    """Those that it rests on."""
+    vector: Floats | None
+    """Relative to their centre, at their epoch."""
+    reason: str = ""
+    sun_distance_au: float | None = None
+    observer_distance_au: float | None = None
+    judged_on: Sightings | None = None
+    """All the places, if they must be seen from another centre than the Sun."""
+    handicap_chi2: float = 0.0
+
+
+class _Judged(NamedTuple):
+    score: float
+    finding: Finding
+    heliocentric: list[float]
+    distance_au: float
+    rms_arcsec: float
+    remark: str
+
+
+def rank(
+    method: str, findings: Iterable[Finding], everything: Sightings, earth: Floats
+) -> tuple[Root, ...]:
+    """`earth` is its heliocentric state at the epoch of the sightings."""
+    judged, dropped = [], []
+    for finding in findings:
+        if finding.vector is None:
+            distances = finding.sun_distance_au, finding.observer_distance_au
+            verdict = f"dropped: {finding.reason}"
+            dropped.append(Root(method, None, verdict, _times(finding), *distances))
+        else:
+            judged.append(_judge(finding, finding.vector, everything, earth))
+
+    kept: list[_Judged] = []
+    roots, repeats = [], []
+    for orbit in sorted(judged, key=lambda orbit: orbit.score):
+        if orbit.score == math.inf:
+            repeats.append(_root(method, orbit, f"dropped: {orbit.remark}", keep=False))
+        elif twin := next((n for n, other in enumerate(kept, 1) if _same(orbit, other)), None):
+            repeats.append(_root(method, orbit, f"dropped: it repeats root {twin}", keep=False))
+        else:
+            standing = "another distinct solution" if kept else "the best match to the places"
+            roots.append(_root(method, orbit, f"kept: {orbit.remark or standing}", keep=True))
+            kept.append(orbit)
+    return (*roots, *repeats, *dropped)
+
+
+def _judge(finding: Finding, vector: Floats, everything: Sightings, earth: Floats) -> _Judged:
+    places, vector = finding.judged_on or everything, np.ascontiguousarray(vector)
+    rms_arcsec, loss, distance_au = miss(places.table, vector, places.gm)
+    (improbable,), (eccentric,) = penalties(places.center, vector[None]).tolist()
+    heliocentric = (vector + places.center[CENTER_POSITION:]).tolist()
+    score, remark = loss + improbable + eccentric + finding.handicap_chi2, ""
+    if not NEAREST_AU <= distance_au <= FARTHEST_AU or math.isnan(loss):
+        score, remark = math.inf, f"no small body is seen at {distance_au:.2g} au"
+    elif improbable == math.inf:
+        remark = f"it would leave the Sun at over {MAX_EXCESS_KM_PER_S:.0f} km/s"
+    elif _shadows(heliocentric, earth.tolist()):
+        score, remark = score + SHADOW_CHI2, "it shadows the Earth, so is deferred to any as good"
+    return _Judged(score, finding, heliocentric, distance_au, rms_arcsec, remark)
+
+
+def _shadows(state: list[float], earth: list[float]) -> bool:
+    near = math.dist(state[:3], earth[:3]) < SHADOW_AU
+    return near and math.dist(state[3:], earth[3:]) < SHADOW_KM_PER_S * KM_PER_S
+
+
+def _same(one: _Judged, other: _Judged) -> bool:
+    same_places = one.finding.sightings is other.finding.sightings
+    share = SAME_ROOT_OF_SAME_PLACES if same_places else SAME_ROOT
+    a, b = one.heliocentric, other.heliocentric
+    close = math.dist(a[:3], b[:3]) < share * one.distance_au
+    return close and math.dist(a[3:], b[3:]) < share * math.hypot(*a[3:])
+
+
+def _root(method: str, orbit: _Judged, verdict: str, keep: bool) -> Root:
+    sightings, vector = orbit.finding.sightings, orbit.finding.vector
+    state = sightings.state(vector) if keep and vector is not None else None
+    figures = math.hypot(*orbit.heliocentric[:3]), orbit.distance_au, orbit.rms_arcsec
+    sun_au, observer_au, rms = (value if math.isfinite(value) else None for value in figures)
+    return Root(method, state, verdict, _times(orbit.finding), sun_au, observer_au, rms)
+
+
+def _times(finding: Finding) -> tuple[float, ...]:
+    """A triplet's three dates, or the first and last of more."""
+    days = finding.sightings.days.tolist()
+    shown = days if len(days) <= 3 else [days[0], days[-1]]
+    return tuple(finding.sightings.tdb_days + day for day in shown)
