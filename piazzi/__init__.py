@@ -7,10 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from piazzi.api.solve import Solution as Solution
+    from piazzi.api.solve import solve as solve
     from piazzi.ephemeris.errors import InputError as InputError
     from piazzi.ephemeris.errors import PiazziError as PiazziError
 
 _HOMES = {
+    "Solution": "piazzi.api.solve",
+    "solve": "piazzi.api.solve",
     "InputError": "piazzi.ephemeris.errors",
     "PiazziError": "piazzi.ephemeris.errors",
 }

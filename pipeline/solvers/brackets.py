@@ -33,11 +33,11 @@ def solve_by_brackets(conditions: Conditions) -> Estimate:
     stages = eliminate_all(conditions)
     pivots = np.array([stage[0, 0] for stage in stages[:-1]])
     # Gauss's reduced equations A, B, C... are independent, with variances (aa), (bb,1)...
-    inverse = np.linalg.inv(_reduced_equations(stages)[:, :-1])
-    covariance = (inverse * pivots) @ inverse.T
-    if np.max(np.diag(covariance) * np.diag(stages[0])[:-1]) > LARGEST_VARIANCE_INFLATION:
+    root = np.linalg.inv(_reduced_equations(stages)[:, :-1]) * np.sqrt(pivots)
+    estimate = Estimate(substitute_back(stages), root)
+    if np.max(np.diag(stages[0])[:-1] / estimate.weights) > LARGEST_VARIANCE_INFLATION:
         raise _ill_conditioned()
-    return Estimate(substitute_back(stages), covariance)
+    return estimate
 
 
 def eliminate_all(conditions: Conditions) -> list[Floats]:

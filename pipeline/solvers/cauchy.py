@@ -40,7 +40,7 @@ def solve_sums(conditions: Conditions, sums: Sums) -> Estimate:
     if not np.allclose(estimator @ basis, np.eye(len(root)), rtol=0, atol=LARGEST_BIAS):
         raise _exhausted()
     estimator = root @ estimator
-    return Estimate(-estimator @ conditions.constants, estimator @ estimator.T)
+    return Estimate(-estimator @ conditions.constants, estimator)
 
 
 def sign_sums(coefficients: Floats) -> Sums:

@@ -42,8 +42,13 @@ class Conditions:
 @dataclass(frozen=True, eq=False)
 class Estimate:
     values: Floats
-    covariance: Floats
-    """For equations whose errors are independent and of unit variance."""
+    root: Floats
+    """A square root of the covariance, which loses fewer digits in a change of unknowns."""
+
+    @property
+    def covariance(self) -> Floats:
+        """For equations whose errors are independent and of unit variance."""
+        return self.root @ self.root.T
 
     @property
     def sigmas(self) -> Floats:

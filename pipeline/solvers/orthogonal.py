@@ -20,14 +20,10 @@ class Factors(NamedTuple):
     root: Floats
     """A square root of the covariance."""
 
-    @property
-    def covariance(self) -> Floats:
-        return self.root @ self.root.T
-
 
 def solve_orthogonal(conditions: Conditions) -> Estimate:
-    factors = factorize(conditions)
-    return Estimate(-factors.root @ (conditions.constants @ factors.basis), factors.covariance)
+    basis, root = factorize(conditions)
+    return Estimate(-root @ (conditions.constants @ basis), root)
 
 
 def factorize(conditions: Conditions) -> Factors:

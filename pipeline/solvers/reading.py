@@ -42,6 +42,8 @@ def parse_conditions(text: str, source: str) -> Conditions:
         elif any(sheet.texts(j)):
             _check_labels(sheet, j, values[:, j], rows, source)
             notes.append(f"Column {j + 1} ({name or 'no name'}) is taken for labels.")
+        elif name:
+            notes.append(f"Column {j + 1} ({name}) is empty and is left out.")
     constants = columns.pop(sheet.names[constant])
     if not columns or not len(constants):
         raise InputError(f"{source}: there are no coefficients under the header.")
