@@ -3,12 +3,15 @@
 import hashlib
 import logging
 import sys
+import threading
+import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -38,6 +41,33 @@ def subroutine(function: Function) -> Function:
     _modules_with_kernels.add(function.__module__)
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(function, error_model="numpy", **options))
+
+
+class _CompilationClock(event.Listener):  # type: ignore[misc]
+    """Numba holds one re-entrant lock while it compiles or loads; this times the holder."""
+
+    def __init__(self) -> None:
+        self.of_thread = threading.local()
+
+    def on_start(self, _: Any) -> None:
+        clock = vars(self.of_thread)
+        clock["depth"] = clock.get("depth", 0) + 1
+        if clock["depth"] == 1:
+            clock["seconds"] = clock.get("seconds", 0.0) - time.thread_time()
+
+    def on_end(self, _: Any) -> None:
+        self.of_thread.depth -= 1
+        if self.of_thread.depth == 0:
+            self.of_thread.seconds += time.thread_time()
+
+
+_clock = _CompilationClock()
+event.register("numba:compiler_lock", _clock)
+
+
+def compilation_seconds() -> float:
+    """The processor time that this thread has spent on compiling and loading kernels."""
+    return getattr(_clock.of_thread, "seconds", 0.0)
 
 
 class _SourceCache(FunctionCache):  # type: ignore[misc]

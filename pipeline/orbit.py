@@ -1,11 +1,22 @@
 """An orbit: a state, the forces that carry it, and how well it is known."""
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from piazzi.ephemeris.arrays import Floats
+from piazzi.ephemeris.constants import LIGHT_AU_PER_DAY
+from piazzi.ephemeris.errors import PropagationError
 from piazzi.ephemeris.model import ForceModel
+from piazzi.ephemeris.planets import load_ephemeris
+from piazzi.ephemeris.propagation import propagate
 from piazzi.ephemeris.state import State
+from piazzi.ephemeris.trajectory import Trajectory
+
+_FARTHEST_OBSERVER_AU = 100.0
 
 
 class Magnitude(NamedTuple):
@@ -31,6 +42,54 @@ class Orbit:
     samples: tuple[State, ...] = ()
     """Equally likely orbits at the same epoch, where the covariance would mislead."""
 
+    def trajectory(
+        self, first_tdb_days: float, last_tdb_days: float, partials: bool = False
+    ) -> Trajectory:
+        """The path between two dates, begun early enough for light to arrive by the first."""
+        x, y, z, vx, vy, vz = self.state.vector.tolist()
+        # Beyond its present distance an object never outruns its present speed.
+        travel_au = math.hypot(vx, vy, vz) * abs(first_tdb_days - self.state.tdb_days)
+        farthest_au = math.hypot(x, y, z) + travel_au + _FARTHEST_OBSERVER_AU
+        earliest = min(load_ephemeris(self.model.kernels).first_tdb_days, first_tdb_days)
+        start = max(earliest, first_tdb_days - farthest_au / LIGHT_AU_PER_DAY)
+        columns = self.free if partials else None
+        return propagate(self.state, self.model, start, last_tdb_days, columns)
+
     def at(self, tdb_days: float) -> Self:
-        """The same orbit at another epoch, with its covariance carried along."""
-        return replace(self)
+        """The same orbit at another epoch, with its covariance carried along.
+
+        Samples and rivals that strike a planet on the way are left behind.
+        """
+        if tdb_days == self.state.tdb_days:
+            return self
+        columns = None if self.covariance is None else self.free
+        path = propagate(self.state, self.model, tdb_days, tdb_days, columns)
+        covariance = self.covariance
+        if covariance is not None:
+            transition = np.eye(len(covariance))
+            transition[:6] = path.partials(tdb_days)[0]
+            covariance = transition @ covariance @ transition.T
+            covariance = (covariance + covariance.T) / 2
+        return replace(
+            self,
+            state=State(tdb_days, path.states(tdb_days)[0]),
+            covariance=covariance,
+            alternatives=self.carry(self.alternatives, tdb_days),
+            samples=self.carry(self.samples, tdb_days),
+        )
+
+    def carry(self, states: tuple[State, ...], tdb_days: float) -> tuple[State, ...]:
+        """Move other states under this orbit's forces, leaving out those that cannot arrive."""
+        carried = []
+        for state in states:
+            with suppress(PropagationError):
+                path = propagate(state, self.model, tdb_days, tdb_days)
+                carried.append(State(tdb_days, path.states(tdb_days)[0]))
+        return tuple(carried)
+
+    def shifted(self, correction: Floats) -> "Orbit":
+        """A bare orbit with `correction` added to the state and to the free parameters."""
+        changes = zip(self.free, correction[6:], strict=True)
+        model = self.model.with_parameters({k: self.model.parameter(k) + d for k, d in changes})
+        state = State(self.state.tdb_days, self.state.vector + correction[:6])
+        return Orbit(self.designation, state, model, self.free)

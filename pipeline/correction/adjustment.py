@@ -1,0 +1,115 @@
+"""The least-squares solution of one set of equations of condition, by orthogonal factors."""
+
+import math
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats
+from piazzi.ephemeris.compiler import kernel
+from piazzi.ephemeris.lanes import NODE_COUNT, lanes, load, store, total
+
+# A direction that the data leave free gets this sigma, in units of the unknowns' scales.
+_GREATEST_SIGMA = 1e4
+_DAMPING_ITERATIONS = 20
+
+
+class Adjustment:
+    """The equations reduced to principal axes, along each of which they solve separately.
+
+    `scales` holds a large but natural change of each unknown. Lengths of corrections, and the
+    choice of the weakest axis, are in those units.
+    """
+
+    def __init__(self, augmented: Floats, weights: Floats, scales: Floats) -> None:
+        triangle = _triangulate(augmented, weights)
+        left, strengths, right = np.linalg.svd(triangle[:-1, :-1] * scales)
+        self.scales = scales
+        self._strengths = np.maximum(strengths, 1 / _GREATEST_SIGMA)
+        self._demands = triangle[:-1, -1] @ left * (strengths / self._strengths)
+        self._axes = right.T * scales[:, None]
+        self.correction_sigmas = math.sqrt(self._demands @ self._demands)
+        """The size of the full correction. Its square is the fall in χ² that it promises."""
+
+    @property
+    def weakest_sigma(self) -> float:
+        return float(1 / self._strengths[-1])
+
+    @property
+    def sigma_axes(self) -> Floats:
+        """Each column is one sigma along a principal axis; the last is the weakest."""
+        axes: Floats = self._axes / self._strengths
+        return axes
+
+    @property
+    def covariance(self) -> Floats:
+        axes = self.sigma_axes
+        return axes @ axes.T
+
+    def correction(self, longest: float = math.inf) -> Floats:
+        """The best correction no longer than `longest`: Levenberg-Marquardt damping."""
+        return self._axes @ _damped(self._strengths, self._demands, longest)
+
+    def length(self, correction: Floats) -> float:
+        scaled = correction / self.scales
+        return math.sqrt(scaled @ scaled)
+
+
+@kernel
+def _damped(strengths: Floats, demands: Floats, longest: float) -> Floats:
+    """Find the damping by Newton's method on 1/length (Moré 1978, section 5)."""
+    steps, damping = np.empty(len(strengths)), 0.0
+    for _ in range(_DAMPING_ITERATIONS):
+        squared = slope = 0.0
+        for axis in range(len(steps)):
+            stiffness = strengths[axis] ** 2 + damping
+            steps[axis] = strengths[axis] * demands[axis] / stiffness
+            squared += steps[axis] ** 2
+            slope += steps[axis] ** 2 / stiffness
+        if math.sqrt(squared) <= 1.05 * longest:
+            break
+        damping += (math.sqrt(squared) / longest - 1.0) * squared / slope
+    return steps
+
+
+@kernel
+def _triangulate(augmented: Floats, weights: Floats) -> Floats:
+    """R of the weighted table's QR factors, by modified Gram-Schmidt (Björck 1967)."""
+    count, _, width = augmented.shape
+    blocks = (2 * count + NODE_COUNT - 1) // NODE_COUNT
+    columns = np.zeros((width, blocks, NODE_COUNT))
+    for row in range(count):
+        if weights[row] > 0.0:
+            root = math.sqrt(weights[row])
+            block, lane = divmod(2 * row, NODE_COUNT)
+            for j in range(width):
+                columns[j, block, lane] = root * augmented[row, 0, j]
+                columns[j, block, lane + 1] = root * augmented[row, 1, j]
+
+    triangle = np.zeros((width, width))
+    for j in range(width):
+        for k in range(j, width):
+            product = lanes(0.0)
+            for block in range(blocks):
+                product += load(columns, (j, block)) * load(columns, (k, block))
+            if k == j:
+                triangle[j, j] = math.sqrt(total(product))
+            elif triangle[j, j] > 0.0:
+                triangle[j, k] = total(product) / triangle[j, j]
+                share = triangle[j, k] / triangle[j, j]
+                for block in range(blocks):
+                    rest = load(columns, (k, block)) - share * load(columns, (j, block))
+                    store(columns, (k, block), rest)
+    return triangle
+
+
+@kernel
+def chi2_after(augmented: Floats, correction: Floats) -> Floats:
+    """Each row's χ² once the correction is applied, as the linear equations foresee it."""
+    chi2 = np.empty(len(augmented))
+    for row in range(len(augmented)):
+        first, second = augmented[row, 0, -1], augmented[row, 1, -1]
+        for j in range(len(correction)):
+            first -= augmented[row, 0, j] * correction[j]
+            second -= augmented[row, 1, j] * correction[j]
+        chi2[row] = first * first + second * second
+    return chi2

@@ -1,0 +1,129 @@
+"""Outlier rejection with recovery (Carpino, Milani & Chesley 2003).
+
+The outcome of rejection depends on its path. So each selection here is made afresh within one
+set of linear equations, and the same orbit always leads to the same selection, however it was
+reached.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats, Integers, Mask
+from piazzi.ephemeris.compiler import kernel
+from piazzi.pipeline.correction.adjustment import Adjustment
+from piazzi.pipeline.correction.differential import (
+    Solution,
+    checked_equations,
+    correct,
+    natural_scales,
+    with_covariance,
+)
+from piazzi.pipeline.correction.equations import Equations
+from piazzi.pipeline.correction.ledger import Ledger
+from piazzi.pipeline.correction.robust import median
+from piazzi.pipeline.observations.arc import Arc
+from piazzi.pipeline.observations.table import Forced
+from piazzi.pipeline.orbit import Orbit
+from piazzi.pipeline.settings import Rejection
+
+# A miss of ten sigma, and ten times the typical one, starts outside and must be recovered.
+_GROSS_CHI2 = 100.0
+# A round rejects only above this share of the worst χ², since the worst drags others with it.
+_SHARE_OF_WORST = 0.25
+# With so few observations the dragging is strong, and they go one at a time.
+_FEW = 30
+# After this many rejections an observation stays out, so the selection cannot oscillate.
+_MAX_REJECTIONS = 3
+_MAX_SELECTIONS = 6
+# Keeps the test defined for an observation that alone fixes part of the orbit.
+_LEAST_VARIANCE = 1e-4
+
+
+def reject_outliers(
+    arc: Arc,
+    orbit: Orbit,
+    rejection: Rejection,
+    ledger: Ledger | None = None,
+    equations: Equations | None = None,
+) -> Solution:
+    """Select and correct in turn, until the corrected orbit asks for a selection already tried."""
+    ledger = ledger or Ledger()
+    equations = checked_equations(arc, orbit, ledger) if equations is None else equations
+    scales = natural_scales(arc, orbit, equations)
+    used, times_rejected = select(arc, equations, scales, rejection)
+    tried: set[bytes] = set()
+    while used.tobytes() not in tried and len(tried) < _MAX_SELECTIONS:
+        tried.add(used.tobytes())
+        solution = correct(arc, orbit, used.astype(float), ledger, "rejection", equations=equations)
+        solution = replace(solution, times_rejected=times_rejected)
+        orbit, equations = solution.orbit, solution.equations
+        used, times_rejected = select(arc, equations, scales, rejection)
+    return with_covariance(solution)
+
+
+def select(
+    arc: Arc, equations: Equations, scales: Floats, rejection: Rejection
+) -> tuple[Mask, Integers]:
+    """The rows to use, and how often each was rejected on the way."""
+    undecided = arc.forced == Forced.NO.value
+    used = arc.forced != Forced.OUT.value
+    if not rejection.enabled:
+        return used, np.zeros(len(arc), dtype=int)
+
+    # Four places leave two degrees of freedom; with fewer, nothing could show an error.
+    least = len(scales) // 2 + 1
+    own_chi2 = equations.chi2 * arc.crowding**2
+    gross = undecided & (own_chi2 > _GROSS_CHI2 * max(1.0, median(own_chi2[used])))
+    if np.count_nonzero(used & ~gross) >= least:
+        used &= ~gross
+    times_rejected = (undecided & ~used).astype(int)
+
+    while True:
+        adjustment = Adjustment(equations.augmented, used.astype(float), scales)
+        solved = adjustment.correction(), adjustment.sigma_axes
+        chi2 = _chi2_against_the_rest(equations.augmented, *solved, used) * arc.crowding**2
+        recovered = undecided & ~used & (chi2 < rejection.recover_chi2)
+        recovered &= times_rejected < _MAX_REJECTIONS
+        rejected = _worst(chi2 * (undecided & used), np.count_nonzero(used), least, rejection)
+        if not len(rejected) and not recovered.any():
+            return used, times_rejected
+        used |= recovered
+        used[rejected] = False
+        times_rejected[rejected] += 1
+
+
+def _worst(chi2: Floats, used_count: int, least: int, rejection: Rejection) -> Integers:
+    # The added term spares the last few observations, whose scatter says little.
+    threshold = rejection.reject_chi2 + 400 * 3.0 ** -min(used_count, _FEW)
+    rows = np.flatnonzero(chi2 > max(threshold, _SHARE_OF_WORST * chi2.max()))
+    spare = max(used_count - least, 0)
+    most = min(spare, 1 if used_count <= _FEW else used_count // 4)
+    return rows if len(rows) <= most else rows[np.argsort(-chi2[rows])[:most]]
+
+
+@kernel
+def _chi2_against_the_rest(
+    augmented: Floats, correction: Floats, sigma_axes: Floats, used: Mask
+) -> Floats:
+    """Each row's χ², with the variance of its residual: I − H if in use, and I + H if not.
+
+    H is the orbit's own covariance at that place. Either way the result is the miss from the
+    orbit of all the other rows.
+    """
+    chi2 = np.empty(len(augmented))
+    for row in range(len(augmented)):
+        x, y = augmented[row, 0, -1], augmented[row, 1, -1]
+        xx = xy = yy = 0.0
+        for k in range(len(correction)):
+            x -= augmented[row, 0, k] * correction[k]
+            y -= augmented[row, 1, k] * correction[k]
+            along_x = along_y = 0.0
+            for j in range(len(correction)):
+                along_x += augmented[row, 0, j] * sigma_axes[j, k]
+                along_y += augmented[row, 1, j] * sigma_axes[j, k]
+            xx, xy, yy = xx + along_x**2, xy + along_x * along_y, yy + along_y**2
+        sign = -1.0 if used[row] else 1.0
+        xx, yy = 1.0 + _LEAST_VARIANCE + sign * xx, 1.0 + _LEAST_VARIANCE + sign * yy
+        chi2[row] = (yy * x * x - 2.0 * sign * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
+    return chi2
