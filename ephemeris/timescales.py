@@ -63,12 +63,12 @@ def tdb_days_to_utc(tdb_days: ArrayLike) -> tuple[Floats, Floats]:
 
 
 def tdb_to_tt_days(tdb_days: ArrayLike) -> Floats:
-    days = np.asarray(tdb_days, float)
+    days: Floats = np.asarray(tdb_days, float)
     return days - slow_terms(days).tdb_minus_tt_s / DAY_S
 
 
 def tt_to_tdb_days(tt_days: ArrayLike) -> Floats:
-    days = np.asarray(tt_days, float)
+    days: Floats = np.asarray(tt_days, float)
     return days + slow_terms(days).tdb_minus_tt_s / DAY_S
 
 

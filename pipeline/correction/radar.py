@@ -50,7 +50,7 @@ def radar_equations(
         turned = _turn(arc.antennas[:, 1], arc.antennas[:, 2], tdb_days - arc.tdb_days)
         return ephemeris.states("earth", tdb_days) + turned
 
-    down = _leg(trajectory.states, receiver, arc.tdb_days, 0.0)
+    down = _leg(trajectory.states, receiver, arc.tdb_days, np.zeros(len(arc)))
     up = _leg(transmitter, down.source, down.source_tdb_days, down.days)
     extra_days, extra_rate = _small_delays(arc, receiver, down, up)
     delay_days = down.days + up.days + extra_days - 2 * arc.radius_km / AU_KM / C
@@ -64,9 +64,7 @@ def radar_equations(
     return arc.observations.radar_value - computed, scale[:, None] * partials
 
 
-def _leg(
-    source_at: Callable[[Floats], Floats], sink: Floats, arrival: Floats, days: Floats | float
-) -> Leg:
+def _leg(source_at: Callable[[Floats], Floats], sink: Floats, arrival: Floats, days: Floats) -> Leg:
     """Two steps of Newton's method on the light-time equation, from a guess at `days`."""
     for _ in range(2):
         departure = arrival - days
@@ -124,7 +122,7 @@ def _small_delays(arc: Arc, receiver: Floats, down: Leg, up: Leg) -> tuple[Float
 
 def _shapiro_days(both_from_sun_au: Floats, length_au: Floats) -> Floats:
     ratio = (both_from_sun_au + length_au) / (both_from_sun_au - length_au)
-    return 2 * GM_SUN_AU3_DAY2 / C**3 * np.log(ratio)
+    return np.multiply(2 * GM_SUN_AU3_DAY2 / C**3, np.log(ratio))
 
 
 def _troposphere_days(sin_elevation: Floats) -> Floats:

@@ -51,7 +51,7 @@ class Arc:
 
     @property
     def optical(self) -> Mask:
-        return np.equal(self.observations.kind, Kind.OPTICAL.value)  # type: ignore[no-any-return]
+        return np.equal(self.observations.kind, Kind.OPTICAL.value)
 
     def __len__(self) -> int:
         return len(self.tdb_days)

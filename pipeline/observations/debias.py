@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from piazzi.ephemeris.arrays import Floats, Integers
 from piazzi.ephemeris.cache import cached_array, file_stamp
 from piazzi.ephemeris.constants import JULIAN_YEAR_DAYS
-from piazzi.pipeline.observations.grouping import Groups
+from piazzi.pipeline.observations.grouping import Groups, group, group_jointly
 
 # The table's catalogues by their ADES names, in the order of its columns.
 TABULATED = (
@@ -22,19 +22,45 @@ NOT_DEBIASED = ("Gaia1", "ACT", "Tyc2", "UCAC5")
 _COLUMNS = {name: column for column, name in enumerate(TABULATED) if name not in NOT_DEBIASED}
 NSIDE = 64
 
+# The catalogue that each survey used from a year on, as the MPC's records show. It stands in
+# where a table names none. An empty name marks a time of change, or a catalogue without bias.
+USUAL_CATALOGUES = {
+    "644": {2003: "USNOA2", 2005: "USNOB1", 2008: ""},
+    "691": {1991: "GSC1.1", 1999: "", 2001: "USNOSA2", 2003: "USNOA2", 2007: "USNOB1", 2022: ""},
+    "699": {1998: "USNOA1", 1999: "USNOA2", 2003: "USNOB1", 2007: "CMC14", 2009: ""},
+    "703": {1999: "USNOSA2", 2005: "UCAC2", 2014: "UCAC4", 2018: ""},
+    "704": {1998: "USNOA1", 2000: "USNOA2", 2014: ""},
+    "D29": {2007: "UCAC2", 2014: "UCAC4", 2021: ""},
+    "F51": {2011: "2MASS", 2018: ""},
+    "G45": {2014: "SSTRC4", 2018: ""},
+    "G96": {2004: "UCAC2", 2014: "UCAC4", 2018: ""},
+    "T05": {2015: "2MASS", 2018: ""},
+    "T08": {2015: "2MASS", 2018: ""},
+}
+
 
 def catalogue_bias_arcsec(
-    catalogues: Groups, ra_rad: Floats, dec_rad: Floats, tdb_days: Floats
+    catalogues: Groups, stations: Groups, ra_rad: Floats, dec_rad: Floats, tdb_days: Floats
 ) -> Floats:
     """What to subtract (n, 2) from RA cos(dec) and Dec. Zero where the table has nothing."""
     column = catalogues.spread([_COLUMNS.get(name, -1) for name in catalogues.values], int)
+    if len(unnamed := np.flatnonzero(catalogues.among(""))):
+        years = group(np.floor(2000 + tdb_days[unnamed] / JULIAN_YEAR_DAYS).astype(int))
+        seasons = group_jointly(Groups(stations.values, stations.codes[unnamed]), years)
+        column[unnamed] = seasons.spread([_usual_column(*season) for season in seasons.values], int)
     rows = np.flatnonzero((column >= 0) & np.isfinite(ra_rad + dec_rad))
     bias = np.zeros((len(column), 2))
     if len(rows):
         entry = _table()[column[rows], healpix_tile(ra_rad[rows], dec_rad[rows])].astype(float)
-        years = tdb_days[rows, None] / JULIAN_YEAR_DAYS
-        bias[rows] = entry[:, :2] + years * entry[:, 2:] / 1000
+        elapsed_years = tdb_days[rows, None] / JULIAN_YEAR_DAYS
+        bias[rows] = entry[:, :2] + elapsed_years * entry[:, 2:] / 1000
     return bias
+
+
+@cache
+def _usual_column(station: str, year: int) -> int:
+    so_far = [name for since, name in USUAL_CATALOGUES.get(station, {}).items() if since <= year]
+    return _COLUMNS.get(so_far[-1], -1) if so_far else -1
 
 
 def healpix_tile(ra_rad: Floats, dec_rad: Floats) -> Integers:

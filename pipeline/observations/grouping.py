@@ -11,12 +11,12 @@ from piazzi.ephemeris.arrays import Integers, Mask
 class Groups(NamedTuple):
     values: list[Any]
     """The distinct values of a column, in order of first appearance."""
-    index: Integers
+    codes: Integers
     """For each row, the place of its value in `values`."""
 
     def spread(self, answers: list[Any], dtype: type = float) -> NDArray[Any]:
         """One answer a value becomes one a row."""
-        return np.array(answers, dtype)[self.index]
+        return np.array(answers, dtype)[self.codes]
 
     def among(self, *values: Any) -> Mask:
         return self.spread([value in values for value in self.values], bool)
@@ -36,10 +36,10 @@ def group(column: NDArray[Any]) -> Groups:
 def group_jointly(*columns: Groups) -> Groups:
     """Groups whose values are tuples, with a member from each column."""
     shape = [max(len(column.values), 1) for column in columns]
-    joint = group(np.ravel_multi_index([column.index for column in columns], shape))
+    joint = group(np.ravel_multi_index([column.codes for column in columns], shape))
     places = np.unravel_index(np.array(joint.values, np.intp), shape)
     members = [[c.values[i] for i in p.tolist()] for c, p in zip(columns, places, strict=True)]
-    return Groups(list(zip(*members, strict=True)), joint.index)
+    return Groups(list(zip(*members, strict=True)), joint.codes)
 
 
 def run_starts(column: NDArray[Any]) -> Mask:

@@ -111,7 +111,7 @@ def _given(
     if system not in _SYSTEMS:
         problems[:] = f"the observer's system {system!r} is none of {', '.join(_SYSTEMS)}"
         return zero, zero, problems
-    complete = np.isfinite(given).all(axis=1)
+    complete = np.isfinite(given.sum(axis=1))
     given = np.where(complete[:, None], given, 0)
     if system in _KM_PER_UNIT:
         itrf_km, icrf_km = zero, given.clip(-1e30, 1e30) * _KM_PER_UNIT[system]

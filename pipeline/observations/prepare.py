@@ -39,9 +39,9 @@ def prepare_arcs(
     usable = problems == ""
 
     objects = group(table.designation)
-    rows = np.lexsort((table.utc_day_fraction, table.utc_mjd, objects.index))
+    rows = np.lexsort((table.utc_day_fraction, table.utc_mjd, objects.codes))
     rows = rows[usable[rows]]
-    owner = objects.index[rows]
+    owner = objects.codes[rows]
     batch = _prepare_batch(table[rows], observers.select(rows), owner, settings, ephemeris)
 
     edges = np.searchsorted(owner, np.arange(len(objects.values) + 1)).tolist()
@@ -63,9 +63,9 @@ def _prepare_batch(
 ) -> Arc:
     tdb_days = utc_to_tdb_days(table.utc_mjd, table.utc_day_fraction)
     states = observers.states(tdb_days, ephemeris)
-    catalogues = group(table.catalogue)
-    bias = _bias_arcsec(table, catalogues, tdb_days, settings)
-    weights, crowding = _weigh(table, catalogues, observers, owner, settings)
+    catalogues, stations = group(table.catalogue), group(table.station)
+    bias = _bias_arcsec(table, catalogues, stations, tdb_days, settings)
+    weights, crowding = _weigh(table, catalogues, stations, observers, owner, settings)
     return Arc(
         designation="",
         observations=table,
@@ -91,11 +91,15 @@ def _prepare_batch(
 
 
 def _bias_arcsec(
-    table: Observations, catalogues: Groups, tdb_days: Floats, settings: WeightSettings
+    table: Observations,
+    catalogues: Groups,
+    stations: Groups,
+    tdb_days: Floats,
+    settings: WeightSettings,
 ) -> Floats:
     bias = np.zeros((len(table), 2))
     if settings.debias:
-        bias = catalogue_bias_arcsec(catalogues, table.ra_rad, table.dec_rad, tdb_days)
+        bias = catalogue_bias_arcsec(catalogues, stations, table.ra_rad, table.dec_rad, tdb_days)
     if settings.use_given:
         given = np.column_stack([table.given_bias_ra_cosdec_arcsec, table.given_bias_dec_arcsec])
         np.copyto(bias, given, where=np.isfinite(given))
@@ -105,27 +109,31 @@ def _bias_arcsec(
 def _weigh(
     table: Observations,
     catalogues: Groups,
+    stations: Groups,
     observers: Observers,
     owner: Integers,
     settings: WeightSettings,
 ) -> tuple[weighting.Weights, Floats]:
     """The weights, and the crowding factors."""
-    stations, in_space = group(table.station), observers.in_space
+    in_space = observers.in_space
     weights = weighting.default_weights(table, stations, catalogues)
     if settings.use_reported:
         weighting.use_reported(weights, table, in_space)
-    weighting.allow_for_rounding(weights, table)
-    given = weighting.use_given(weights, table) if settings.use_given else np.False_
+    weighting.allow_for_rounded_times(weights, table)
+    given = (
+        weighting.use_given(weights, table) if settings.use_given else np.zeros(len(table), bool)
+    )
     if settings.plugin is not None and len(table):
         apply_plugin(weights, table, settings.plugin)
     for rule in settings.rules:
         apply_rule(weights, table, rule)
+    weighting.allow_for_rounded_places(weights, table, ~given)
     weighting.blank_radar(weights, table)
     if not settings.crowding:
         return weights, np.ones(len(table))
 
     counted = (table.kind == Kind.OPTICAL.value) & (weights.forced != Forced.OUT.value)
-    series = np.where(counted, owner * len(stations.values) + stations.index, -1)
+    series = np.where(counted, owner * len(stations.values) + stations.codes, -1)
     local_days = table.utc_mjd + table.utc_day_fraction + observers.longitude_turns + 0.5
     nightly, running = crowding_factors(series, local_days, in_space)
     # An .rwo file's sigmas already allow for the night, but not for the run.

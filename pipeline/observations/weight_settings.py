@@ -55,7 +55,7 @@ class WeightRule:
         if self.force not in (None, "in", "out"):
             raise InputError(f"In the {self}, force must be 'in' or 'out', not {self.force!r}.")
         after, before, _ = (d and parse_utc_date(d) for d in (self.after, self.before, self.time))
-        if after and before and after >= before:  # type: ignore[operator]
+        if after and before and after >= before:
             raise InputError(f"No date can meet the {self}.")
 
     def __str__(self) -> str:

@@ -73,13 +73,16 @@ def use_reported(weights: Weights, table: Observations, in_space: Mask) -> None:
     np.copyto(weights.correlation, correlation, where=np.isfinite(correlation))
 
 
-def allow_for_rounding(weights: Weights, table: Observations) -> None:
+def allow_for_rounded_places(weights: Weights, table: Observations, rows: Mask) -> None:
     """No place is better than half a unit of its last printed digit."""
     ra_step_arcsec = 15 * table.precision_ra_s * np.cos(table.dec_rad)
     bound = np.column_stack([ra_step_arcsec, table.precision_dec_arcsec]) / 2
     bound[~(bound > weights.sigmas_arcsec)] = np.nan
-    weights.assign(np.ones(len(table), bool), bound, "printed precision")
-    # Rounding spreads the time evenly over one unit.
+    weights.assign(rows, bound, "printed precision")
+
+
+def allow_for_rounded_times(weights: Weights, table: Observations) -> None:
+    """Rounding spreads the true time evenly over one unit."""
     rounding_s = table.precision_time_days * DAY_S / np.sqrt(12)
     weights.sigma_time_s = np.fmax(weights.sigma_time_s, rounding_s)
 

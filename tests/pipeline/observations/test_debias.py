@@ -9,6 +9,7 @@ from astropy_healpix import HEALPix
 
 from piazzi.ephemeris.constants import ARCSEC_RAD
 from piazzi.pipeline.observations.debias import healpix_tile
+from piazzi.pipeline.observations.read import read_astrometry
 from tests.pipeline.observations.places import places, prepared
 
 SKY = HEALPix(64, order="nested")
@@ -47,3 +48,23 @@ def test_other_catalogues_are_left_alone(catalogue):
 
 def test_debiasing_can_be_switched_off():
     assert prepared(places(catalogue="USNOA2"), debias=False).ra_rad.tolist() == [1.0]
+
+
+def test_a_surveys_unnamed_catalogue_is_taken_for_its_usual_one():
+    named, unnamed = (
+        prepared(places(2, "1999-06-01", [0, 2000], station="704", catalogue=catalogue))
+        for catalogue in (["USNOA1", "USNOA2"], "")
+    )
+    assert np.array_equal(unnamed.bias_dec_arcsec, named.bias_dec_arcsec)
+    assert named.bias_dec_arcsec.all()
+
+
+def test_biases_agree_with_orbfits_earlier_model(data):
+    """OrbFit's are those of Farnocchia et al. 2015, against a subset of PPMXL and not Gaia."""
+    table = read_astrometry(data / "mainbelt/17030.rwo").observations
+    arc = prepared(table[np.isin(table.catalogue, ("USNOA1", "USNOA2", "USNOB1"))])
+    given = arc.observations
+    theirs = np.concatenate([given.given_bias_ra_cosdec_arcsec, given.given_bias_dec_arcsec])
+    ours = np.concatenate([arc.bias_ra_cosdec_arcsec, arc.bias_dec_arcsec])
+    assert np.sqrt(np.mean(theirs**2)) > 0.2
+    assert np.sqrt(np.mean((ours - theirs) ** 2)) < 0.05
