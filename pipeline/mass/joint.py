@@ -48,6 +48,13 @@ class Normals(NamedTuple):
         eigenvalues = np.linalg.eigvalsh(weight / np.outer(lengths, lengths))
         return bool(np.all(eigenvalues > RANK_TOLERANCE))
 
+    def as_equations(self) -> Floats:
+        """A table (B n) of unit weight with these normals. Every mass must have some weight."""
+        lengths = np.sqrt(np.diag(self.weight))
+        strengths, axes = np.linalg.eigh(self.weight / np.outer(lengths, lengths))
+        roots = np.sqrt(np.maximum(strengths, RANK_TOLERANCE))
+        return np.column_stack([(axes * roots).T * lengths, self.pull / lengths @ axes / roots])
+
     def holding(self, masses: Floats, free: Sequence[int]) -> Self:
         """The system for corrections to some of `masses`, while the rest keep their values."""
         rows = np.array(free, dtype=int)
@@ -77,9 +84,8 @@ class Elimination(NamedTuple):
         return covariance
 
 
-def eliminate(design: Floats, constants: Floats, own: int) -> Elimination:
-    """Project the first `own` columns out of the others. The rows must have unit weight."""
-    columns = np.column_stack([design, constants])
+def eliminate(columns: Floats, own: int) -> Elimination:
+    """Project the `own` columns of A out of the table (A B n), whose rows have unit weight."""
     # The triangle of a QR factorisation has the same least squares in a few rows.
     triangle = np.linalg.qr(columns, mode="r") if len(columns) else np.zeros((1, columns.shape[1]))
     orbit, shared = triangle[:, :own], triangle[:, own:]

@@ -50,15 +50,19 @@ def _headline(document: Document) -> str:
     gm, sigma = document["gm_km3_s2"], document["gm_sigma_km3_s2"]
     if gm is None:
         return f"{title}{data}: not determined"
-    bodies = document["bodies"]
-    source = f"object {bodies[0]['object']}" if len(bodies) == 1 else f"{len(bodies)} test bodies"
-    used = sum(body["observations"]["used"] for body in bodies)
-    method = METHOD_NAMES[document["method"]]
-    line = f"{title} by {method}, from {used:,} observations of {source}{data}"
+    line = f"{title} by {METHOD_NAMES[document['method']]}, from {_source(document)}{data}"
     if document["detected"]:
         return line
     limit = format_size(max(gm, 0) + DETECTION_SIGMAS * sigma)
     return f"{line}\nNot detected. GM is below {limit} km³/s² at {DETECTION_SIGMAS:g} sigma."
+
+
+def _source(document: Document) -> str:
+    if not (bodies := document["bodies"]):
+        return f"sums of squares of {document['equations']:,} residuals"
+    used = sum(body["observations"]["used"] for body in bodies)
+    objects = f"object {bodies[0]['object']}" if len(bodies) == 1 else f"{len(bodies)} test bodies"
+    return f"{used:,} observations of {objects}"
 
 
 def _units(document: Document, brief: bool) -> str:
@@ -93,14 +97,16 @@ def _checks(document: Document) -> str:
             f"The ephemeris has GM {known['gm_km3_s2']:.10g} km³/s², reciprocal "
             f"{known['reciprocal_mass']:.8g}; this is {known['difference_sigmas']:+.1f} sigma off."
         )
-    if document["parabola"]:
+    if document["parabola"] and document["variational"]:
         lines.append(f"The variational equation gives GM {_gm(document['variational'])} km³/s².")
-    lines.append(
-        f"RMS {format_size(document['rms_arcsec'])}″ and chi-square {document['chi2']:,.1f} for "
-        f"{document['equations']:,} equations; without the mass, "
-        f"{format_size(document['rms_without_mass_arcsec'])}″ and "
-        f"{format_size(document['chi2_without_mass'])}."
-    )
+    lines.append(f"The error of unit weight is {document['unit_weight_error']:.2f}.")
+    if document["bodies"]:
+        lines.append(
+            f"RMS {format_size(document['rms_arcsec'])}″ and chi-square {document['chi2']:,.1f} "
+            f"for {document['equations']:,} equations; without the mass, "
+            f"{format_size(document['rms_without_mass_arcsec'])}″ and "
+            f"{format_size(document['chi2_without_mass'])}."
+        )
     lines += [
         f"Correlation with the mass of {_name(other)}: {value:+.3f}."
         for other, value in document["correlations"].items()

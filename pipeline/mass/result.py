@@ -58,7 +58,7 @@ class MassResult:
     perturber: str
     ephemeris_gm_km3_s2: float | None
     variational: Estimate | None = None
-    """None when the observations say nothing about the mass; `notes` then tells why."""
+    """None without observations that say anything about the mass; `notes` then tells why."""
     parabola: Parabola | None = None
     other_trials: tuple[Trial, ...] = ()
     """Trials that were run before the parabola was recentred."""

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 
-from piazzi.pipeline.mass.joint import Normals, eliminate, totals_without_each
+from piazzi.pipeline.mass import joint
+from piazzi.pipeline.mass.joint import Normals, totals_without_each
 
 OWN, MASSES = (6, 7, 6, 9), 2
 
@@ -14,6 +15,10 @@ OWN, MASSES = (6, 7, 6, 9), 2
 def bodies():
     random = np.random.default_rng(1)
     return [(random.normal(size=(30, own + MASSES)), random.normal(size=30), own) for own in OWN]
+
+
+def eliminate(design, constants, own):
+    return joint.eliminate(np.column_stack([design, constants]), own)
 
 
 def dense(bodies):

@@ -19,7 +19,7 @@ M0, RESIDUALS = 3498.5, 94
 def test_hergets_hidalgo_table_gives_his_figures():
     parabola = fit_parabola([Trial(reciprocal(M0 * (1 + x)), sums) for x, sums in HIDALGO])
     vertex = parabola.vertex
-    error_arcsec = unit_weight_error(parabola.least_chi2, RESIDUALS)
+    error_arcsec = unit_weight_error(min(sums for _, sums in HIDALGO), RESIDUALS)
     probable_error = vertex.reciprocal_error(vertex.probable_error_km3_s2 * error_arcsec)
 
     assert parabola.bracketed
@@ -42,7 +42,7 @@ def test_uneven_trials_give_the_vertex_of_an_exact_parabola(gm, sigma, values, b
     parabola = fit_parabola([Trial(v, 9000 + ((v - gm) / sigma) ** 2) for v in values])
     assert parabola.vertex == pytest.approx((gm, sigma), abs=1e-6 * sigma)
     assert parabola.least_chi2 == pytest.approx(9000, abs=1e-6)
-    assert parabola.bracketed is bracketed
+    assert parabola.bracketed == bracketed
 
 
 @pytest.mark.parametrize("trials", [[(1, 5), (2, 6), (3, 5)], [(1, 5), (2, 4), (2, 4)], []])

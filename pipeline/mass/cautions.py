@@ -1,0 +1,69 @@
+"""What a reader should know before quoting a mass."""
+
+from collections.abc import Iterator
+
+from piazzi.pipeline.display import format_size
+from piazzi.pipeline.mass.result import MassResult
+from piazzi.pipeline.mass.settings import MassSettings
+from piazzi.pipeline.mass.units import DETECTION_SIGMAS, Estimate
+
+# The two methods solve one problem, so more than this between them means that it is not linear.
+AGREEMENT_SIGMAS = 0.1
+AGREEMENT_OF_ERRORS = 0.02
+# As for a fit: an orbit that needs more of its observations dropped does not describe them.
+MOST_REJECTED = 0.25
+# Residuals this much above their assigned errors make the formal sigma plainly too small.
+LARGEST_UNIT_WEIGHT_ERROR = 1.3
+
+
+def cautions(result: MassResult, settings: MassSettings) -> Iterator[str]:
+    if result.variational is None:
+        yield "No mass: the orbits of the test bodies absorb any change of it."
+        return
+    if settings.method == "trial":
+        yield from _about_trials(result, result.variational, bool(settings.given_trials_km3_s2))
+    yield from _about_spread(result, result.variational)
+    if (error := result.unit_weight_error or 0) > LARGEST_UNIT_WEIGHT_ERROR:
+        yield f"The residuals are {error:.1f} times their assigned errors: the sigma is too small."
+    if result.variational.gm_km3_s2 < -DETECTION_SIGMAS * result.variational.sigma_km3_s2:
+        yield "GM is significantly negative: systematic errors or another force are at work."
+    for body in result.bodies:
+        if (rejected := 1 - body.used.mean()) > MOST_REJECTED:
+            yield (
+                f"Even with the mass free, {rejected:.0%} of the observations of "
+                f"{body.arc.designation} are rejected. Do not trust what it says."
+            )
+
+
+def _about_trials(result: MassResult, variational: Estimate, given: bool) -> Iterator[str]:
+    if result.parabola is None:
+        yield "No trials could bracket a minimum, so this is the variational result."
+        return
+    if given and result.other_trials:
+        yield "The given trial values did not lie closely about the minimum, and were recentred."
+    gm, sigma = result.parabola.vertex
+    apart = abs(gm - variational.gm_km3_s2) / variational.sigma_km3_s2
+    ratio = sigma / variational.sigma_km3_s2
+    if apart > AGREEMENT_SIGMAS or abs(ratio - 1) > AGREEMENT_OF_ERRORS:
+        yield (
+            f"The two methods differ by {apart:.2f} sigma, and their errors by {ratio - 1:.0%}: "
+            "chi-square is not quite a parabola over these trials."
+        )
+
+
+def _about_spread(result: MassResult, variational: Estimate) -> Iterator[str]:
+    spread, sigma = result.spread_km3_s2, variational.sigma_km3_s2
+    if spread is None or spread <= sigma:
+        return
+    worst = max(result.omissions, key=lambda omission: abs(omission.shift_sigmas or 0))
+    excess = abs(worst.shift_sigmas or 0)
+    verdict = (
+        f"Leaving out {worst.name} shifts it {excess:.1f} times as far as chance would, so the "
+        "formal error understates."
+        if excess > DETECTION_SIGMAS
+        else "No shift is beyond chance, given the weight that is lost."
+    )
+    yield (
+        f"The spread exceeds the formal error: with one part left out, GM moves by up to "
+        f"{format_size(spread)} km³/s², or {spread / sigma:.1f} sigma. {verdict}"
+    )

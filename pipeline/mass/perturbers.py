@@ -1,0 +1,106 @@
+"""The bodies to be weighed, and how their masses enter a test body's force model."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from piazzi.ephemeris.arrays import Floats
+from piazzi.ephemeris.bodies import BODIES, body_name
+from piazzi.ephemeris.constants import KM3_S2_PER_AU3_DAY2
+from piazzi.ephemeris.errors import InputError
+from piazzi.ephemeris.model import AddedPerturber, ForceModel, KernelFiles, mass_parameter
+from piazzi.ephemeris.planets import load_ephemeris
+from piazzi.ephemeris.self_attraction import without_self
+from piazzi.pipeline.observations.designations import normalize
+from piazzi.pipeline.orbit import Orbit
+
+
+class Perturber(NamedTuple):
+    name: str
+    designation: str | None
+    """That under which it may itself be observed."""
+    ephemeris_gm_km3_s2: float
+    """Zero for a body that the ephemeris lacks."""
+    added: AddedPerturber | None = None
+
+    @property
+    def parameter(self) -> str:
+        return mass_parameter(self.name)
+
+    def is_itself(self, orbit: Orbit) -> bool:
+        return orbit.designation == self.designation or _ephemeris_body_on(orbit) == self.name
+
+    def gm_in(self, model: ForceModel) -> float:
+        if not self.acts_in(model):
+            return 0.0
+        change = dict(model.gm_changes).get(self.name, 0.0)
+        return self.ephemeris_gm_km3_s2 + change * KM3_S2_PER_AU3_DAY2
+
+    def acts_in(self, model: ForceModel) -> bool:
+        return self.name in (*model.perturbers, *(added.name for added in model.added_perturbers))
+
+    def put_in(self, model: ForceModel, gm_km3_s2: float) -> ForceModel:
+        """The model in which this body pulls with the given GM."""
+        if not self.acts_in(model):
+            if self.added:
+                model = replace(model, added_perturbers=(*model.added_perturbers, self.added))
+            else:
+                model = replace(model, perturbers=(*model.perturbers, self.name))
+        change = (gm_km3_s2 - self.ephemeris_gm_km3_s2) / KM3_S2_PER_AU3_DAY2
+        return model.with_parameters({self.parameter: change})
+
+
+def supplied_orbits(path: str | None) -> list[Orbit]:
+    from piazzi.pipeline.exchange.files import read_orbits
+
+    return [] if path is None else read_orbits(path)
+
+
+def find_perturbers(
+    names: Sequence[str], orbits: Sequence[Orbit], kernels: KernelFiles
+) -> tuple[Perturber, ...]:
+    """Look each name up in the ephemeris, and failing that among the orbits."""
+    found = tuple(_find(name, orbits, kernels) for name in names)
+    if len({perturber.name for perturber in found}) < len(found):
+        raise InputError(f"A perturber is named twice in {', '.join(names)}.")
+    return found
+
+
+def _find(text: str, orbits: Sequence[Orbit], kernels: KernelFiles) -> Perturber:
+    try:
+        name = body_name(text)
+    except InputError as unknown:
+        return _from_orbits(text, orbits, unknown)
+    if name == "sun":
+        raise InputError("The Sun cannot be a perturber: the other masses are measured by it.")
+    number = next(body.number for body in BODIES if body.name == name)
+    gm = load_ephemeris(kernels).gm(name) * KM3_S2_PER_AU3_DAY2
+    return Perturber(name, str(number) if number else None, gm)
+
+
+def _from_orbits(text: str, orbits: Sequence[Orbit], unknown: InputError) -> Perturber:
+    wanted = normalize(text).casefold()
+    for orbit in orbits:
+        if orbit.designation.casefold() == wanted:
+            if known := _ephemeris_body_on(orbit):
+                return _find(known, (), orbit.model.kernels)
+            name, state = orbit.designation, orbit.state
+            added = AddedPerturber(name, state.tdb_days, tuple(state.vector.tolist()))
+            return Perturber(name, name, 0.0, added)
+    raise InputError(f"{unknown} For any other body, supply its orbit or its observations.")
+
+
+def _ephemeris_body_on(orbit: Orbit) -> str | None:
+    """The perturber that an object is, under whatever name it was observed."""
+    everything = ForceModel(orbit.model.kernels)
+    others = without_self(everything, orbit.state, load_ephemeris(orbit.model.kernels))
+    return next(iter(set(everything.perturbers) - set(others.perturbers)), None)
+
+
+def with_masses(orbit: Orbit, perturbers: Sequence[Perturber], gm_km3_s2: Floats) -> Orbit:
+    """The same state under these masses. A body never pulls on itself."""
+    model = orbit.model
+    for perturber, gm in zip(perturbers, gm_km3_s2, strict=True):
+        if not perturber.is_itself(orbit):
+            model = perturber.put_in(model, float(gm))
+    return replace(orbit, model=model)
