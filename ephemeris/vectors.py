@@ -32,3 +32,8 @@ def cross(a: Vector, b: Vector) -> Vector:
 def combine(p: float, a: Vector, q: float, b: Vector) -> Vector:
     """p a + q b."""
     return p * a[0] + q * b[0], p * a[1] + q * b[1], p * a[2] + q * b[2]
+
+
+@inlined
+def scaled(p: float, a: Vector) -> Vector:
+    return p * a[0], p * a[1], p * a[2]

@@ -71,7 +71,7 @@ def _solve(sightings: Sightings, days: float, lines: Floats, observer: Floats) -
     if bend == 0:
         return
     big_a, big_b = -(site_2 @ pole) / bend, -gm * (site @ pole) / bend
-    for r in sun_distances(big_a, big_b, site @ line, float(np.linalg.norm(site))).tolist():
+    for r in sun_distances(big_a, big_b, site @ line, float(np.linalg.norm(site)), False).tolist():
         distance = float(big_a + big_b / r**3)
         if distance <= 0:
             yield Finding(sightings, None, BEHIND, r, distance)

@@ -9,14 +9,21 @@ from piazzi.ephemeris.compiler import inlined, kernel
 
 # Enough to pin a root to 1e-15 of its bracket.
 BISECTIONS = 50
+# A complex pair is a near miss when its imaginary part is less than this share of its real one.
+NEAR_MISS = 0.25
 
 
 @kernel
-def sun_distances(big_a: float, big_b: float, along_au: float, observer_au: float) -> Floats:
-    """Every r > 0 with ρ = A + B/r³ and r² = ρ² + 2ρ `along_au` + `observer_au`², largest first.
+def sun_distances(
+    big_a: float, big_b: float, along_au: float, observer_au: float, near_misses: bool
+) -> Floats:
+    """Every r > 0 with ρ = A + B/r³ and r² = ρ² + 2ρ `along_au` + `observer_au`².
 
     `along_au` is the observer's heliocentric position projected on the line of sight. Eliminating
     ρ gives r⁸ + a r⁶ + b r³ + c with a, c ≤ 0, which has one positive root or three.
+
+    An approximate A and B can turn two close roots into a complex pair. With `near_misses`, a
+    point on either side of the curve's near miss stands in for them.
     """
     a = -(big_a**2 + 2 * big_a * along_au + observer_au**2)
     b, c = -2 * big_b * (big_a + along_au), -(big_b**2)
@@ -34,6 +41,12 @@ def sun_distances(big_a: float, big_b: float, along_au: float, observer_au: floa
         if _value(octic, below) < 0 < _value(octic, above):
             roots[count] = _bisect(octic, below, above)
             count += 1
+    if near_misses and count == 1 and hump > 0:
+        turn = dip if _value(octic, dip) > 0 else hump
+        curvature = ((56 * turn**2 + 30 * a) * turn**3 + 6 * b) * turn
+        imaginary = math.sqrt(abs(2 * _value(octic, turn) / curvature))
+        if imaginary < NEAR_MISS * turn:
+            roots[1], roots[2], count = turn + imaginary, turn - imaginary, 3
     return roots[:count]
 
 

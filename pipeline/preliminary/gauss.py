@@ -56,7 +56,7 @@ def first_approximation(triplet: Floats, gm: float) -> Floats:
     determinant = dot(l1, p1)
     big_a, big_b = dot(straight, p2) / determinant, dot(bent, p2) / determinant
 
-    roots = sun_distances(big_a, big_b, dot(r2, l2), norm(r2))
+    roots = sun_distances(big_a, big_b, dot(r2, l2), norm(r2), True)
     solutions = np.empty((len(roots), 4))
     for index in range(len(roots)):
         r = roots[index]

@@ -63,7 +63,8 @@ def middle_distances(triplet: Sightings, places: Floats) -> list[Distances]:
     # So δ′ = limit (1 − R′³/r′³), and the distance itself is δ′/cos β′.
     limit, cos_beta = earth_au / right_side, math.cos(places[1, 1])
     along_au = earth_au * cos_beta * math.cos(lon1 - earth_lon)
-    roots = sun_distances(limit / cos_beta, -limit * earth_au**3 / cos_beta, along_au, earth_au)
+    big_a = limit / cos_beta
+    roots = sun_distances(big_a, -big_a * earth_au**3, along_au, earth_au, False)
     return [Distances(r, float(limit * (1 - (earth_au / r) ** 3))) for r in roots.tolist()]
 
 

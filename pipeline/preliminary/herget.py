@@ -8,14 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from piazzi.pipeline.preliminary.scan import Scan
+from piazzi.pipeline.preliminary.scan import Scan, is_stranded
 from piazzi.pipeline.preliminary.verdicts import Finding
 
 STARTING_RANGES_AU = np.array([0.0005, 0.003, 0.02, 0.1, 0.3, 0.6, 1.0, 1.5, 2.5, 5, 15, 40])
 # Within a sigma of the minimum there is only noise to chase, and on a tracklet it leads far astray.
 GOOD_ENOUGH_CHI2 = 1.0
-# Starts that end this far above the best chi-square have found nothing.
-STRANDED_FACTOR, STRANDED_CHI2 = 10.0, 50.0
 MAX_SOLUTIONS = 4
 
 
@@ -28,9 +26,9 @@ def herget(scan: Scan) -> Iterator[Finding]:
     nodes = nodes.join(started)
     cost = nodes.chi2 + nodes.improbable + nodes.eccentric
     rows = np.flatnonzero(np.isfinite(cost))
-    if len(rows):
-        rows = rows[cost[rows] < STRANDED_FACTOR * cost[rows].min() + STRANDED_CHI2]
-        rows = rows[np.argsort(cost[rows], kind="stable")]
-        # Most starts end in the same few minima: keep the best of each tenth in ln ρ.
-        _, distinct = np.unique(np.round(nodes.log_range[rows], 1), return_index=True)
-        yield from (scan.finding(nodes, row) for row in rows[np.sort(distinct)][:MAX_SOLUTIONS])
+    rows = rows[np.argsort(cost[rows], kind="stable")]
+    # Most starts end in the same few minima: keep the best of each tenth in ln ρ.
+    _, distinct = np.unique(np.round(nodes.log_range[rows], 1), return_index=True)
+    for row in rows[np.sort(distinct)][:MAX_SOLUTIONS]:
+        if not is_stranded(cost[row] - cost[rows[0]], nodes.chi2[rows[0]]):
+            yield scan.finding(nodes, row, cost[row])

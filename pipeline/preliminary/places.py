@@ -15,15 +15,23 @@ ROBUST_CHI2 = 9.0
 
 @inlined
 def sight(
-    row: Floats, position: Vector, velocity: Vector, days: float, gm: float, guess_au: float
+    row: Floats,
+    position: Vector,
+    velocity: Vector,
+    days: float,
+    gm: float,
+    guess_au: float,
+    shift: Vector,
 ) -> tuple[Vector, float, float, float]:
     """The computed minus the observed direction, the distance, and the f and g that lead there.
 
-    The state is that at `days`. `guess_au` need only give the light time to some minutes.
+    The state is that at `days`, and `shift` is added to the conic's position. `guess_au` need only
+    give the light time to some minutes.
     """
     flight = row[TIME] - guess_au / LIGHT_AU_PER_DAY - days
     f, g, f_dot, g_dot = f_and_g(position, velocity, flight, gm)
-    guessed = combine(1.0, combine(f, position, g, velocity), -1.0, vector_at(row, OBSERVER))
+    aside = combine(1.0, shift, -1.0, vector_at(row, OBSERVER))
+    guessed = combine(1.0, combine(f, position, g, velocity), 1.0, aside)
     moving = combine(f_dot, position, g_dot, velocity)
     distance = norm(guessed)
     late = (distance - guess_au) / (LIGHT_AU_PER_DAY + dot(guessed, moving) / distance)
@@ -46,8 +54,9 @@ def miss(table: Floats, vector: Floats, gm: float) -> tuple[float, float, float]
     position, velocity = vector_at(vector, 0), vector_at(vector, 3)
     middle_au = norm(combine(1.0, position, -1.0, vector_at(table[len(table) // 2], OBSERVER)))
     squares, loss, distance = 0.0, 0.0, middle_au
+    on_conic = 0.0, 0.0, 0.0
     for row in range(len(table)):
-        offset, distance, _, _ = sight(table[row], position, velocity, 0.0, gm, distance)
+        offset, distance, _, _ = sight(table[row], position, velocity, 0.0, gm, distance, on_conic)
         first, second = in_sigmas(table[row], offset)
         squares += dot(offset, offset)
         loss += ROBUST_CHI2 * math.log1p((first**2 + second**2) / ROBUST_CHI2)

@@ -16,8 +16,8 @@ MAX_EXCESS_KM_PER_S = 400.0
 # Closer than this (1,500 km) is a satellite or a meteor, and farther has never been seen.
 NEAREST_AU, FARTHEST_AU = 1e-5, 1000.0
 # Just above the speed of escape the density drops to this share, and then falls as the speed to
-# the sixth power. That leaves about one orbit in 200 unbound where the places say nothing.
-UNBOUND_SHARE = 0.01
+# the fourth power. That leaves a few orbits in a hundred unbound where the places say nothing.
+UNBOUND_SHARE = 0.03
 # The chi-square that a parabola must gain on a circle to be preferred to it as the best guess.
 ECCENTRIC_CHI2 = 4.0
 
@@ -40,5 +40,5 @@ def _penalties(center: Floats, vector: Floats) -> tuple[float, float]:
     if not speed2 - escape2 < (MAX_EXCESS_KM_PER_S * KM_PER_S) ** 2:
         return math.inf, ECCENTRIC_CHI2
     if speed2 > escape2:
-        return -2 * math.log(UNBOUND_SHARE * (escape2 / speed2) ** 3), ECCENTRIC_CHI2
+        return -2 * math.log(UNBOUND_SHARE * (escape2 / speed2) ** 2), ECCENTRIC_CHI2
     return 0.0, ECCENTRIC_CHI2 * (1 + (speed2 - escape2) * dot(momentum, momentum) / gm**2)

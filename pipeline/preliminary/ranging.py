@@ -15,12 +15,12 @@ from piazzi.ephemeris.constants import LIGHT_AU_PER_DAY
 from piazzi.ephemeris.kepler import two_body
 from piazzi.ephemeris.state import State
 from piazzi.pipeline.preliminary.prior import FARTHEST_AU, KM_PER_S, NEAREST_AU
-from piazzi.pipeline.preliminary.scan import Nodes, Scan
-from piazzi.pipeline.preliminary.two_ranges import trials_through
+from piazzi.pipeline.preliminary.scan import Nodes, Scan, is_stranded
+from piazzi.pipeline.preliminary.trial_orbit import trials_through
 from piazzi.pipeline.preliminary.verdicts import Finding
 
+# In ln ρ: about seventy nodes from 3,000 km to 1,000 au.
 GRID_STEP = 0.25
-"""In ln ρ."""
 # The speed of escape from the Sun's surface: nothing crosses the line of sight faster.
 FASTEST_KM_PER_S = 620.0
 # Each refinement divides a step by four, so the last resolves a distance known to 1 in 10⁵.
@@ -28,6 +28,8 @@ REFINEMENTS = 7
 _QUARTERS = np.array([[0.25], [0.5], [0.75]])
 # A step is fine enough when the probability changes by under a factor of e across it.
 SMOOTH_CHI2 = 2.0
+# A minimum whose neighbours are higher by less than this share hides nothing much deeper.
+SHALLOW = 0.05
 # A node this far above the best holds under a hundred-thousandth of its probability.
 NEGLIGIBLE_CHI2 = 25.0
 MAX_SOLUTIONS = 4
@@ -37,9 +39,9 @@ def ranging(scan: Scan) -> Iterator[Finding]:
     nodes = profile(scan, smooth=False)
     cost = nodes.cost + nodes.eccentric
     for row in _lowest_minima(cost):
-        # The ranking knows the places and the prior, but not how wide each minimum is.
-        width = -2 * nodes.log_volume[row] - 4 * nodes.log_range[row]
-        yield scan.finding(nodes, row, handicap_chi2=float(width))
+        if is_stranded(cost[row] - cost.min(), nodes.chi2[cost.argmin()]):
+            break
+        yield scan.finding(nodes, row, cost[row])
 
 
 def profile(scan: Scan, *, smooth: bool, near: State | None = None) -> Nodes:
@@ -95,7 +97,7 @@ def _finer_trials(nodes: Nodes, smooth: bool) -> Floats:
         split[1:-1] = rough & matters & (wide | rough_fit)
     for row in _lowest_minima(cost):
         around = slice(max(row - 1, 0), row + 2)
-        bowl = np.nanmax(nodes.chi2[around]) - nodes.chi2[row] > SMOOTH_CHI2
+        bowl = np.nanmax(nodes.chi2[around]) > (1 + SHALLOW) * nodes.chi2[row] + SMOOTH_CHI2
         coarse = np.ptp(nodes.log_range[around]) > GRID_STEP / 2 and rough[around].any()
         split[row : row + 2] |= bowl or coarse
     steps = np.flatnonzero(split[1:-1])

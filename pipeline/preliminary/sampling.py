@@ -19,7 +19,7 @@ from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.preliminary.ranging import profile
 from piazzi.pipeline.preliminary.scan import CENTERS, Nodes, Scan
 from piazzi.pipeline.preliminary.sightings import SAME_INSTANT_DAYS, usable_rows
-from piazzi.pipeline.preliminary.two_ranges import LOG_RANGE, LOG_RATIO
+from piazzi.pipeline.preliminary.trial_orbit import LOG_RANGE, LOG_RATIO
 
 # An arc with more places is thinned, which can only widen the cloud.
 MAX_PLACES = 60

@@ -11,17 +11,26 @@ from piazzi.ephemeris.planets import Ephemeris
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.preliminary.prior import penalties
 from piazzi.pipeline.preliminary.sightings import Sightings
-from piazzi.pipeline.preliminary.two_ranges import LOG_RANGE, LOG_RATIO, adjust
+from piazzi.pipeline.preliminary.trial_orbit import LOG_RANGE, LOG_RATIO
+from piazzi.pipeline.preliminary.two_ranges import adjust
 from piazzi.pipeline.preliminary.verdicts import Finding
 
 # Inside its Hill sphere the Earth bends a path more than the Sun's tide does. Well beyond
 # Jupiter, the Sun and the planets pull as one mass at their barycentre.
 CENTERS = ("earth", "sun", "barycentre")
 HILL_SPHERE_AU, BEYOND_JUPITER_AU = 0.01, 10.0
+# The third body's pull is reckoned along a chord, which is a path from the Earth only for so long.
+STRAIGHT_DAYS = 30.0
 # A start for the range rate: 15 km/s near the Earth, and falling outwards as a planet's speed does.
 TYPICAL_RATE_AU_PER_DAY = 0.009
 # Over a shorter arc the chi-square has one minimum in range rate, and one start finds it.
 ONE_START_DAYS = 1.0
+# A minimum that lies above the best by this, plus ten times the best's own misfit, is no solution.
+STRANDED_CHI2, STRANDED_FACTOR = 50.0, 10.0
+
+
+def is_stranded(excess_chi2: float, best_chi2: float) -> bool:
+    return bool(excess_chi2 > STRANDED_CHI2 + STRANDED_FACTOR * best_chi2)
 
 
 class Nodes(NamedTuple):
@@ -46,7 +55,7 @@ class Nodes(NamedTuple):
         return np.where(np.isnan(cost), math.inf, cost)
 
     def take(self, rows: Integers) -> "Nodes":
-        return Nodes(*(column[rows] for column in self))
+        return Nodes._make(column[rows] for column in self)
 
     def join(self, *others: "Nodes") -> "Nodes":
         return Nodes(*map(np.concatenate, zip(self, *others, strict=True)))
@@ -61,10 +70,13 @@ class Scan:
 
     @classmethod
     def of(cls, arc: Arc, rows: Integers, ephemeris: Ephemeris) -> Self:
-        views = tuple(Sightings.of(arc, rows, ephemeris, center) for center in CENTERS)
-        near_earth = np.abs(views[0].observers_au).max() < HILL_SPHERE_AU
+        earth, sun, barycentre = (Sightings.of(arc, rows, ephemeris, name) for name in CENTERS)
+        if sun.span_days < STRAIGHT_DAYS:
+            earth_and_moon = earth.gm + ephemeris.gm("moon")
+            earth, sun = earth.disturbed_by(sun, sun.gm), sun.disturbed_by(earth, earth_and_moon)
+        near_earth = np.abs(earth.observers_au).max() < HILL_SPHERE_AU
         inner = math.log(HILL_SPHERE_AU) if near_earth else -math.inf
-        return cls(views, np.array([inner, math.log(BEYOND_JUPITER_AU)]))
+        return cls((earth, sun, barycentre), np.array([inner, math.log(BEYOND_JUPITER_AU)]))
 
     @property
     def from_sun(self) -> Sightings:
@@ -110,7 +122,7 @@ class Scan:
             )
         return nodes
 
-    def finding(self, nodes: Nodes, row: int, handicap_chi2: float = 0.0) -> Finding:
+    def finding(self, nodes: Nodes, row: int, score: float) -> Finding:
         view = self.views[nodes.zone[row]]
         ends = view.take([0, -1])
-        return Finding(ends, nodes.vectors[row], judged_on=view, handicap_chi2=handicap_chi2)
+        return Finding(ends, nodes.vectors[row], judged_on=view, score=float(score))

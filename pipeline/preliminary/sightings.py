@@ -12,7 +12,7 @@ from piazzi.ephemeris.compiler import inlined, kernel
 from piazzi.ephemeris.constants import ARCSEC_RAD, DAY_S, LIGHT_AU_PER_DAY
 from piazzi.ephemeris.planets import Ephemeris
 from piazzi.ephemeris.state import State
-from piazzi.ephemeris.vectors import Vector, combine, cross, dot, norm, vector_at
+from piazzi.ephemeris.vectors import Vector, combine, cross, dot, norm, scaled, vector_at
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.observations.table import Forced
 
@@ -22,6 +22,8 @@ TIME, OBSERVER, DIRECTION, AXIS_1, AXIS_2 = 0, 1, 4, 7, 10
 COLUMNS = 13
 # The entries of a centre: its GM, the Sun's GM, and its position and velocity from the Sun.
 GM, SUN_GM, CENTER_POSITION, CENTER_VELOCITY = 0, 1, 2, 5
+# They end with a disturbing body's GM, and its positions at the first and last places.
+THIRD_GM, THIRD_FIRST, THIRD_LAST = 8, 9, 12
 
 # Places closer in time than this show no motion, whatever their stations.
 SAME_INSTANT_DAYS = 0.1 / DAY_S
@@ -58,7 +60,10 @@ class Sightings:
         )
         places = np.array([column[rows] for column in columns], dtype=float)
         table = _tabulate(places, arc.observer_au[rows] - origins[:, :3], origins, tdb_days)
-        return cls(table, np.array([gm, ephemeris.gm("sun"), *(origin - sun)]), tdb_days, origin)
+        entries = np.zeros(THIRD_LAST + 3)
+        entries[:CENTER_POSITION] = gm, ephemeris.gm("sun")
+        entries[CENTER_POSITION:THIRD_GM] = origin - sun
+        return cls(table, entries, tdb_days, origin)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -71,6 +76,12 @@ class Sightings:
         table = self.table.copy()
         table[:, AXIS_1:] /= factor
         return type(self)(table, self.center, self.tdb_days, self.origin)
+
+    def disturbed_by(self, other: Self, gm: float) -> Self:
+        """The same, with the centre of another view of these places as a disturbing body."""
+        ends = self.observers_au[[0, -1]] - other.observers_au[[0, -1]]
+        center = np.concatenate([self.center[:THIRD_GM], [gm], *ends])
+        return type(self)(self.table, center, self.tdb_days, self.origin)
 
     def state(self, vector: Floats) -> State:
         """From a state relative to the centre, at the epoch of the table."""
@@ -107,7 +118,7 @@ def usable_rows(arc: Arc, at_most: int) -> Integers:
         return rows
     times, shares = arc.tdb_days[rows], np.linspace(0, 1, at_most // 2)
     by_time = np.interp(times[0] + shares * (times[-1] - times[0]), times, np.arange(len(rows)))
-    return rows[np.unique(np.rint([by_time, shares * (len(rows) - 1)]).astype(int))]
+    return rows.take(np.unique(np.rint([by_time, shares * (len(rows) - 1)]).astype(int)))
 
 
 @kernel
@@ -140,7 +151,7 @@ def _weigh(row: Floats, place: Floats, motion: Vector) -> None:
     """Set the axes to the inverse of the Cholesky factor of the place's covariance."""
     direction, crowding = vector_at(row, DIRECTION), place[7]
     east = cross((0.0, 0.0, 1.0), direction)
-    east = combine(1 / norm(east), east, 0.0, east)
+    east = scaled(1 / norm(east), east)
     north = cross(direction, east)
     sigma_east, sigma_north = place[3] * ARCSEC_RAD, place[4] * ARCSEC_RAD
     slip_east, slip_north = place[6] * dot(motion, east), place[6] * dot(motion, north)

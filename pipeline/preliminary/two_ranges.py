@@ -1,9 +1,4 @@
-"""Least squares on the conic through two lines of sight: the engine of most of the methods.
-
-A trial orbit is six numbers: the shifts of the first and of the last direction, in sigmas along
-their two axes; ln(ρ_last/ρ_first); and ln √(ρ_first ρ_last). Lambert's problem turns them into
-a state. The residuals are nearly linear in the first five, however short the arc.
-"""
+"""Least squares on trial orbits: the engine of Herget's method, ranging and Gauss's refinement."""
 
 import math
 from typing import NamedTuple
@@ -12,28 +7,26 @@ import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.compiler import inlined, kernel
-from piazzi.ephemeris.constants import LIGHT_AU_PER_DAY
 from piazzi.ephemeris.kepler import advance
-from piazzi.ephemeris.lambert import transfer
-from piazzi.ephemeris.vectors import Vector, combine, cross, dot, norm, vector_at
-from piazzi.pipeline.preliminary.places import in_sigmas, sight
-from piazzi.pipeline.preliminary.sightings import (
-    AXIS_1,
-    AXIS_2,
-    CENTER_POSITION,
-    CENTER_VELOCITY,
-    DIRECTION,
-    GM,
-    OBSERVER,
-    SUN_GM,
-    TIME,
-    Sightings,
-    put,
+from piazzi.ephemeris.vectors import combine, vector_at
+from piazzi.pipeline.preliminary.sightings import GM, Sightings, put
+from piazzi.pipeline.preliminary.trial_orbit import (
+    DRIFT,
+    LOG_RANGE,
+    LOG_RATIO,
+    PATH_SIZE,
+    RESIDUALS,
+    SHIFT,
+    START,
+    START_DAYS,
+    VELOCITY,
+    evaluate,
 )
 
-LOG_RATIO, LOG_RANGE = 4, 5
 MAX_ITERATIONS = 25
-MAX_HALVINGS = 8
+MAX_RETREATS = 8
+# A trial that misses by over ten sigmas is not polished for less than this share of its miss.
+HOPELESS_CHI2, HOPELESS_SHARE = 100.0, 0.2
 # A range may change by a factor of e in one step; a linear model knows nothing beyond.
 LONGEST_STEP = 1.0
 # Rounding swamps a smaller difference on a tracklet, and curvature a larger one on a long arc.
@@ -75,14 +68,6 @@ def adjust(
     return Adjusted(trials, results[:, :6], results[:, 6], results[:, 7])
 
 
-def trials_through(first_au: Floats, last_au: Floats) -> Floats:
-    """The trials that pass exactly through the first and last places, at these distances."""
-    trials = np.zeros((len(first_au), 6))
-    trials[:, LOG_RATIO] = np.log(last_au / first_au)
-    trials[:, LOG_RANGE] = np.log(last_au * first_au) / 2
-    return trials
-
-
 @kernel
 def _adjust(
     table: Floats,
@@ -95,104 +80,56 @@ def _adjust(
     tolerance: float,
 ) -> None:
     size = 2 * len(table) + 3
-    # Six rows of partials and one of residuals; `spare` takes those of a varied trial.
+    # `spare` takes the equations of a varied trial.
     equations, spare, factor = np.zeros((7, size)), np.zeros((7, size)), np.zeros((7, 7))
-    step, varied, state = np.zeros(6), np.zeros(6), np.zeros(7)
+    step, varied, path = np.zeros(6), np.zeros(6), np.zeros(PATH_SIZE)
     for index in range(len(trials)):
         trial, result = trials[index], results[index]
-        cost = _evaluate(table, center, trial, pull, equations, state)
-        for iteration in range(MAX_ITERATIONS):
+        cost = evaluate(table, center, trial, pull, equations, path)
+        for iteration in range(1, MAX_ITERATIONS + 1):
             for unknown in range(LOG_RATIO, free):
                 _copy(trial, varied)
                 varied[unknown] += DIFFERENCE
-                _evaluate(table, center, varied, pull, spare, state)
+                evaluate(table, center, varied, pull, spare, path)
                 for k in range(size):
-                    equations[unknown, k] = (spare[6, k] - equations[6, k]) / DIFFERENCE
+                    change = spare[RESIDUALS, k] - equations[RESIDUALS, k]
+                    equations[unknown, k] = change / DIFFERENCE
             gain, result[7] = _factorise(equations, free, factor, step)
-            if not gain > tolerance or iteration == MAX_ITERATIONS - 1:
+            hopeless = HOPELESS_SHARE * max(cost - HOPELESS_CHI2 * size, 0.0)
+            if not gain > tolerance + hopeless or iteration == MAX_ITERATIONS:
                 break
             _back_substitute(factor, free, step)
             length = min(1.0, LONGEST_STEP / max(abs(step[LOG_RATIO]), abs(step[LOG_RANGE])))
-            before = cost
-            for _ in range(MAX_HALVINGS):
+            for _ in range(MAX_RETREATS):
                 for unknown in range(6):
                     varied[unknown] = trial[unknown] + length * step[unknown]
-                cost, length = _evaluate(table, center, varied, pull, equations, state), length / 3
-                if cost < before:
+                reached, length = evaluate(table, center, varied, pull, equations, path), length / 3
+                if reached < cost:
                     break
-            if not cost < before:
+            if not reached < cost:
                 break
+            cost = reached
             _copy(varied, trial)
         if len(kicks):
-            _copy(kicks[index], step)
-            _back_substitute(factor, free, step)
-            for unknown in range(free):
-                trial[unknown] += step[unknown]
-        result[6] = _evaluate(table, center, trial, 0.0, equations, state)
-        position, velocity = advance(
-            vector_at(state, 0), vector_at(state, 3), -state[6], center[GM]
-        )
-        put(result, 0, 1.0, position)
-        put(result, 3, 1.0, velocity)
-
-
-@kernel
-def _evaluate(
-    table: Floats, center: Floats, trial: Floats, pull: float, equations: Floats, state: Floats
-) -> float:
-    """Fill in the residuals, their partials by the shifts, and the first state and its time."""
-    first, last, gm = table[0], table[len(table) - 1], center[GM]
-    first_au = math.exp(trial[LOG_RANGE] - trial[LOG_RATIO] / 2)
-    last_au = math.exp(trial[LOG_RANGE] + trial[LOG_RATIO] / 2)
-    start, start_1, start_2 = _end_point(first, first_au, trial[0], trial[1])
-    end, end_1, end_2 = _end_point(last, last_au, trial[2], trial[3])
-    days, span = first[TIME] - first_au / LIGHT_AU_PER_DAY, last[TIME] - first[TIME]
-    flight = span - (last_au - first_au) / LIGHT_AU_PER_DAY
-    velocity, f_end, g_end = transfer(start, end, flight, gm, False)
-    put(state, 0, 1.0, start)
-    put(state, 3, 1.0, velocity)
-    state[6] = days
-    if not norm(velocity) < LIGHT_AU_PER_DAY:
-        equations[6, 0] = math.nan
-        return math.inf
-
-    cost = 0.0
-    for index in range(len(table)):
-        row = table[index]
-        guess_au = first_au + (last_au - first_au) * (row[TIME] - first[TIME]) / span
-        offset, distance, f, g = sight(row, start, velocity, days, gm, guess_au)
-        residuals = in_sigmas(row, offset)
-        # The point is c₁ start + c₃ end, and a shift of an end barely changes c₁ and c₃.
-        c1, c3 = (f - g * f_end / g_end) / distance, g / g_end / distance
-        for side in range(2):
-            axis, k = vector_at(row, AXIS_1 + 3 * side), 2 * index + side
-            equations[0, k], equations[1, k] = c1 * dot(axis, start_1), c1 * dot(axis, start_2)
-            equations[2, k], equations[3, k] = c3 * dot(axis, end_1), c3 * dot(axis, end_2)
-            equations[6, k] = residuals[side]
-            cost += residuals[side] ** 2
-
-    sun_au = norm(combine(1.0, start, 1.0, vector_at(center, CENTER_POSITION)))
-    per_speed = pull * math.sqrt(sun_au / center[SUN_GM])
-    haste = combine(per_speed, velocity, per_speed, vector_at(center, CENTER_VELOCITY))
-    put(equations[6], 2 * len(table), 1.0, haste)
-    return cost + dot(haste, haste)
+            _scatter(trial, kicks[index], factor, free, step)
+        result[6] = evaluate(table, center, trial, 0.0, equations, path)
+        _state_at_epoch(path, center[GM], result)
 
 
 @inlined
-def _end_point(
-    row: Floats, distance_au: float, shift_1: float, shift_2: float
-) -> tuple[Vector, Vector, Vector]:
-    """A point near a line of sight, and how it moves for one sigma along either axis."""
-    direction = vector_at(row, DIRECTION)
-    across_1 = cross(vector_at(row, AXIS_2), direction)
-    across_2 = cross(direction, vector_at(row, AXIS_1))
-    scale = distance_au / dot(vector_at(row, AXIS_1), across_1)
-    move_1, move_2 = (
-        combine(scale, across_1, 0.0, direction),
-        combine(scale, across_2, 0.0, direction),
-    )
-    on_line = combine(1.0, vector_at(row, OBSERVER), distance_au, direction)
-    return combine(1.0, on_line, 1.0, combine(shift_1, move_1, shift_2, move_2)), move_1, move_2
+def _scatter(trial: Floats, kick: Floats, factor: Floats, free: int, step: Floats) -> None:
+    _copy(kick, step)
+    _back_substitute(factor, free, step)
+    for unknown in range(free):
+        trial[unknown] += step[unknown]
+
+
+@inlined
+def _state_at_epoch(path: Floats, gm: float, state: Floats) -> None:
+    start, velocity = vector_at(path, START), vector_at(path, VELOCITY)
+    position, velocity = advance(start, velocity, -path[START_DAYS], gm)
+    put(state, 0, 1.0, combine(1.0, position, 1.0, vector_at(path, SHIFT)))
+    put(state, 3, 1.0, combine(1.0, velocity, 1.0, vector_at(path, DRIFT)))
 
 
 @inlined
@@ -204,7 +141,7 @@ def _factorise(equations: Floats, free: int, factor: Floats, step: Floats) -> tu
     gain, volume = 0.0, 1.0
     for j in range(free):
         for i in range(j, free + 1):
-            row = equations[i if i < free else 6]
+            row = equations[i if i < free else RESIDUALS]
             total = 0.0
             for k in range(len(row)):
                 total += row[k] * equations[j, k]

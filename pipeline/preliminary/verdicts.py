@@ -16,7 +16,7 @@ from piazzi.pipeline.preliminary.prior import (
     NEAREST_AU,
     penalties,
 )
-from piazzi.pipeline.preliminary.sightings import CENTER_POSITION, Sightings
+from piazzi.pipeline.preliminary.sightings import CENTER_POSITION, THIRD_GM, Sightings
 
 BEHIND = "it puts the object at or behind the observer"
 
@@ -26,6 +26,10 @@ SHADOW_AU, SHADOW_KM_PER_S, SHADOW_CHI2 = 0.1, 2.0, 14.0
 # Roots from different places are one root, seen through noise, if they differ by less than this
 # share of their distance and of their speed. Roots from the same places must coincide.
 SAME_ROOT, SAME_ROOT_OF_SAME_PLACES = 0.15, 0.01
+# Means of the robust chi-square of a place: a miss of about 2 sigma a coordinate, and of 4.
+FITS_CHI2, MISSES_CHI2 = 6.0, 14.0
+# Three places admit three orbits at most; what ranks below a few more is noise.
+MAX_KEPT = 5
 
 
 class Finding(NamedTuple):
@@ -40,11 +44,13 @@ class Finding(NamedTuple):
     observer_distance_au: float | None = None
     judged_on: Sightings | None = None
     """All the places, if they must be seen from another centre than the Sun."""
-    handicap_chi2: float = 0.0
+    score: float | None = None
+    """From a method that has itself weighed all the places and the prior, as a chi-square."""
 
 
 class _Judged(NamedTuple):
     score: float
+    loss: float
     finding: Finding
     heliocentric: list[float]
     distance_au: float
@@ -66,32 +72,42 @@ def rank(
             judged.append(_judge(finding, finding.vector, everything, earth))
 
     kept: list[_Judged] = []
-    roots, repeats = [], []
+    roots, outdone = [], []
     for orbit in sorted(judged, key=lambda orbit: orbit.score):
-        if orbit.score == math.inf:
-            repeats.append(_root(method, orbit, f"dropped: {orbit.remark}", keep=False))
-        elif twin := next((n for n, other in enumerate(kept, 1) if _same(orbit, other)), None):
-            repeats.append(_root(method, orbit, f"dropped: it repeats root {twin}", keep=False))
+        if objection := _objection(orbit, kept, len(everything)):
+            outdone.append(_root(method, orbit, f"dropped: {objection}", keep=False))
         else:
             standing = "another distinct solution" if kept else "the best match to the places"
             roots.append(_root(method, orbit, f"kept: {orbit.remark or standing}", keep=True))
             kept.append(orbit)
-    return (*roots, *repeats, *dropped)
+    return (*roots, *outdone, *dropped)
+
+
+def _objection(orbit: _Judged, kept: list[_Judged], places: int) -> str:
+    if orbit.score == math.inf:
+        return orbit.remark
+    for number, better in enumerate(kept, 1):
+        if _same(orbit, better):
+            return f"it repeats root {number}"
+    if kept and _surpassed(orbit, kept[0], places):
+        return "it misses places that root 1 meets within their errors"
+    return f"{MAX_KEPT} other roots are better" if len(kept) == MAX_KEPT else ""
 
 
 def _judge(finding: Finding, vector: Floats, everything: Sightings, earth: Floats) -> _Judged:
     places, vector = finding.judged_on or everything, np.ascontiguousarray(vector)
     rms_arcsec, loss, distance_au = miss(places.table, vector, places.gm)
     (improbable,), (eccentric,) = penalties(places.center, vector[None]).tolist()
-    heliocentric = (vector + places.center[CENTER_POSITION:]).tolist()
-    score, remark = loss + improbable + eccentric + finding.handicap_chi2, ""
+    heliocentric = (vector + places.center[CENTER_POSITION:THIRD_GM]).tolist()
+    score = loss + improbable + eccentric if finding.score is None else finding.score
+    remark = ""
     if not NEAREST_AU <= distance_au <= FARTHEST_AU or math.isnan(loss):
         score, remark = math.inf, f"no small body is seen at {distance_au:.2g} au"
     elif improbable == math.inf:
-        remark = f"it would leave the Sun at over {MAX_EXCESS_KM_PER_S:.0f} km/s"
+        score, remark = math.inf, f"it would leave the Sun at over {MAX_EXCESS_KM_PER_S:.0f} km/s"
     elif _shadows(heliocentric, earth.tolist()):
         score, remark = score + SHADOW_CHI2, "it shadows the Earth, so is deferred to any as good"
-    return _Judged(score, finding, heliocentric, distance_au, rms_arcsec, remark)
+    return _Judged(score, loss, finding, heliocentric, distance_au, rms_arcsec, remark)
 
 
 def _shadows(state: list[float], earth: list[float]) -> bool:
@@ -105,6 +121,12 @@ def _same(one: _Judged, other: _Judged) -> bool:
     a, b = one.heliocentric, other.heliocentric
     close = math.dist(a[:3], b[:3]) < share * one.distance_au
     return close and math.dist(a[3:], b[3:]) < share * math.hypot(*a[3:])
+
+
+def _surpassed(orbit: _Judged, best: _Judged, places: int) -> bool:
+    """A true rival passes near the best root's own places, and so is among their roots."""
+    rival = orbit.finding.sightings is best.finding.sightings or orbit.finding.score is not None
+    return not rival and best.loss < FITS_CHI2 * places and orbit.loss > MISSES_CHI2 * places
 
 
 def _root(method: str, orbit: _Judged, verdict: str, keep: bool) -> Root:
