@@ -9,12 +9,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from piazzi.api.solve import Solution as Solution
     from piazzi.api.solve import solve as solve
+    from piazzi.api.weights import Weights as Weights
+    from piazzi.api.weights import weights as weights
     from piazzi.ephemeris.errors import InputError as InputError
     from piazzi.ephemeris.errors import PiazziError as PiazziError
 
 _HOMES = {
     "Solution": "piazzi.api.solve",
     "solve": "piazzi.api.solve",
+    "Weights": "piazzi.api.weights",
+    "weights": "piazzi.api.weights",
     "InputError": "piazzi.ephemeris.errors",
     "PiazziError": "piazzi.ephemeris.errors",
 }

@@ -34,7 +34,7 @@ class Solution:
     @property
     def weights(self) -> dict[str, float] | None:
         """1/Q_jj. None for Cauchy's solvers, which are not least squares."""
-        return self.to_dict().get("weights")
+        return self.to_document().get("weights")
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -48,12 +48,12 @@ class Solution:
         values = self._result.conditions.residuals(self._result.estimate.values)
         return pd.Series(values, pd.Index(self._result.numbers, name="equation"), name="residual")
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_document(self) -> dict[str, Any]:
         """The document of `piazzi solve --json`, with any brackets, enumeration and slips."""
         return self._result.to_document()
 
     def __str__(self) -> str:
-        return "\n".join([*self._result.conditions.notes, solution_report(self.to_dict())])
+        return "\n".join([*self._result.conditions.notes, solution_report(self.to_document())])
 
     def __repr__(self) -> str:
         return f"<Solution by {self._result.solver}: {self.solution}>"

@@ -66,7 +66,7 @@ def eliminate(stage: Floats) -> Floats:
 def substitute_back(stages: list[Floats]) -> Floats:
     """Solve A = 0, B = 0, C = 0..., starting from the last."""
     equations = _reduced_equations(stages)
-    return -np.linalg.solve(equations[:, :-1], equations[:, -1])
+    return np.asarray(-np.linalg.solve(equations[:, :-1], equations[:, -1]), float)
 
 
 def bracket_table(stages: list[Floats]) -> dict[str, float]:

@@ -124,7 +124,7 @@ class _PrintedTable:
         return stages, slips, causes
 
     def _differs(self, k: int, values: Floats) -> Mask:
-        printed = ~np.isnan(self.stages[k])
+        printed: Mask = ~np.isnan(self.stages[k])
         pairs = zip(self.stages[k][printed].tolist(), values[printed].tolist(), strict=True)
         printed[printed.copy()] = [not agrees(*pair) for pair in pairs]
         return printed

@@ -29,7 +29,7 @@ def parse_conditions(text: str, source: str) -> Conditions:
     sheet = _only_sheet(read_delimited(text, _is_header), source, "n and the unknowns")
     values = np.column_stack([sheet.numbers(j)[0] for j in range(len(sheet.names))])
     # A line of words alone, such as a footnote or the units, is no equation.
-    rows = np.isfinite(values).any(axis=1)
+    rows = np.isfinite(values).sum(axis=1) > 0
     notes = [f"Line {line} holds no number and is left out." for line in sheet.lines[~rows]]
     constant = sheet.names.index(CONSTANT if CONSTANT in sheet.names else CONSTANT.upper())
 

@@ -1,0 +1,158 @@
+"""`piazzi weights`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from piazzi.cli._options import Files, Inputs, Jobs, option, with_option_groups
+from piazzi.cli._output import JsonFlag, print_json, print_text, warn
+from piazzi.ephemeris.errors import InputError, PiazziError
+
+if TYPE_CHECKING:
+    from piazzi.api._setup import Setup
+    from piazzi.pipeline.result import Fit
+
+Document = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The options of a forecast."""
+
+    improve: Annotated[
+        str | None,
+        option("--improve", "TARGET", "Rank nights for an element, A2 or a perturber's mass."),
+    ] = None
+    site: Annotated[
+        str | None, option("--site", "CODE", "Where from: a code, or longitude,latitude[,height].")
+    ] = None
+    first: Annotated[str | None, option("--from", "DATE", "The first night's evening.")] = None
+    last: Annotated[str | None, option("--to", "DATE", "The last night's evening.")] = None
+    sigma_arcsec: Annotated[
+        float | None, option("--sigma", "ARCSEC", "The error of the new observation [0.5].")
+    ] = None
+    min_altitude_deg: Annotated[
+        float | None, option("--min-altitude", "DEG", "The object's least altitude [20].")
+    ] = None
+    max_sun_altitude_deg: Annotated[
+        float | None, option("--max-sun-altitude", "DEG", "The Sun's greatest altitude [-12].")
+    ] = None
+    min_elongation_deg: Annotated[
+        float | None, option("--min-elongation", "DEG", "The only limit at the geocentre [30].")
+    ] = None
+    limiting_magnitude: Annotated[
+        float | None, option("--limiting-magnitude", "V", "Leave out nights when it is fainter.")
+    ] = None
+
+    def forecaster(self, setup: "Setup", elements: str) -> "Callable[[Fit], Document]":
+        """Checks the options at once, before any object is fitted."""
+        from piazzi.ephemeris.sites import parse_site
+        from piazzi.ephemeris.timescales import parse_utc
+        from piazzi.pipeline.weights.forecast import check_target, forecast_nights
+        from piazzi.pipeline.weights.nights import calendar
+        from piazzi.pipeline.weights.settings import ForecastSettings
+
+        if not (self.improve and self.site and self.first and self.last):
+            raise InputError("A forecast needs all of --improve, --site, --from and --to.")
+        limits = {k: v for k, v in vars(self).items() if isinstance(v, float)}
+        target, settings = self.improve, ForecastSettings(**limits)
+        site = parse_site(self.site, setup.weight_settings().known_sites())
+        first, last = parse_utc(self.first), parse_utc(self.last)
+        calendar(site, first, last)
+        check_target(target, setup.fit_settings().model)
+        return lambda fit: forecast_nights(
+            fit, target, site, first, last, settings, elements
+        ).to_document()
+
+
+@with_option_groups
+def weights(
+    files: Files,
+    inputs: Inputs,
+    outlook: Outlook,
+    elements: Annotated[
+        str | None,
+        option(
+            "--elements", "SET", "cometary (default), keplerian, equinoctial, gauss, cartesian."
+        ),
+    ] = None,
+    epoch: Annotated[
+        float | None, option("--epoch", "JD_TDB", "The epoch of the elements.")
+    ] = None,
+    nongrav: Annotated[
+        str | None, option("--nongrav", "A1,A2,A3", "Non-gravitational terms to fit too.")
+    ] = None,
+    exact_only: Annotated[
+        bool, typer.Option("--exact-only", help="Only the weights, M and T: for large batches.")
+    ] = False,
+    max_combinations: Annotated[
+        int | None, option("--max-combinations", "N", "Enumerate up to this many [100000].")
+    ] = None,
+    leverage: Annotated[
+        str | None, option("--leverage", "FILE", "Write each observation's leverage as CSV.")
+    ] = None,
+    top: Annotated[
+        int, typer.Option(metavar="N", min=1, help="Rows in each ranked table of the report.")
+    ] = 8,
+    jobs: Jobs = None,
+    json: JsonFlag = False,
+) -> None:
+    """The weight of each element, the M K^4 T^4 law, and which observations hold the orbit up.
+
+    With --improve, rank the coming nights at a site instead.
+    """
+    from piazzi.api._inputs import load_fits
+    from piazzi.api._setup import nongrav_terms
+    from piazzi.pipeline.text import write_csv
+    from piazzi.pipeline.weights.analysis import analyze_weights
+    from piazzi.pipeline.weights.report import forecast_report, weights_report
+    from piazzi.pipeline.weights.result import WeightAnalysis, leverage_table
+    from piazzi.pipeline.weights.settings import WeightAnalysisSettings
+
+    setup = replace(
+        inputs.setup(), fitting={"epoch_jd_tdb": epoch, "nongrav": nongrav_terms(nongrav)}
+    )
+    given: dict[str, Any] = {"elements": elements, "max_combinations": max_combinations}
+    settings = replace(
+        (setup.config and setup.config.weights) or WeightAnalysisSettings(),
+        exact_only=exact_only,
+        **{name: value for name, value in given.items() if value is not None},
+    )
+    forecast = None if outlook == Outlook() else outlook.forecaster(setup, settings.elements)
+    if leverage and (exact_only or forecast):
+        raise InputError("--leverage goes with neither --exact-only nor a forecast.")
+    analyses: list[WeightAnalysis] = []
+
+    def analyze(fit: "Fit") -> Document:
+        analysis = analyze_weights(fit, settings)
+        if leverage:
+            analyses.append(analysis)
+        return analysis.to_document(rows=None if json else top)
+
+    report = forecast_report if forecast else weights_report
+    show = print_json if json else lambda document: print_text(report(document, top) + "\n")
+    fits = load_fits(files, inputs.object, setup, jobs)
+    succeeded = [_answer(fit, forecast or analyze, show, json) for fit in fits]
+    if leverage and analyses:
+        write_csv(leverage, leverage_table(analyses))
+    if not all(succeeded):
+        raise typer.Exit(1)
+
+
+def _answer(
+    fit: "Fit", job: "Callable[[Fit], Document]", show: Callable[[Document], None], json: bool
+) -> bool:
+    """One object's failure is reported, and stops no other."""
+    from piazzi.pipeline.weights.result import failure_document
+
+    try:
+        document = job(fit)
+    except PiazziError as error:
+        warn(f"{fit.designation}: {error}")
+        if json:
+            print_json(failure_document(fit, str(error)))
+        return False
+    show(document)
+    return fit.outcome.succeeded
