@@ -7,6 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from piazzi.api.mass import Mass as Mass
+    from piazzi.api.mass import mass as mass
+    from piazzi.api.mass import mass_from_sums as mass_from_sums
+    from piazzi.api.mass import mass_search as mass_search
     from piazzi.api.solve import Solution as Solution
     from piazzi.api.solve import solve as solve
     from piazzi.api.weights import Weights as Weights
@@ -15,6 +19,10 @@ if TYPE_CHECKING:
     from piazzi.ephemeris.errors import PiazziError as PiazziError
 
 _HOMES = {
+    "Mass": "piazzi.api.mass",
+    "mass": "piazzi.api.mass",
+    "mass_from_sums": "piazzi.api.mass",
+    "mass_search": "piazzi.api.mass",
     "Solution": "piazzi.api.solve",
     "solve": "piazzi.api.solve",
     "Weights": "piazzi.api.weights",

@@ -72,15 +72,20 @@ def simulate_astrometry(
     orbits: Sequence[Orbit] = (),
     perturber_orbits: Sequence[Orbit] = (),
     known_sites: Mapping[str, Site] | None = None,
+    tdb_days: Floats | None = None,
 ) -> Astrometry:
-    """`model` carries elements, while an orbit brings its own forces. `orbits` stand for a file."""
+    """`model` carries elements, while an orbit brings its own forces.
+
+    A caller that holds orbits or times gives them here, in place of the settings' files and texts.
+    """
     targets = _targets(settings, model, [*orbits, *supplied_orbits(settings.orbit_file)])
     kernels, planted = targets[0].model.kernels, settings.planted_gm_km3_s2
-    others = [*perturber_orbits, *supplied_orbits(settings.perturber_orbit_file), *targets]
-    perturbers = find_perturbers(list(planted), others, kernels)
+    supplied = [*perturber_orbits, *supplied_orbits(settings.perturber_orbit_file)]
+    perturbers = find_perturbers(list(planted), supplied, kernels, targets)
     targets = [with_masses(orbit, perturbers, np.array([*planted.values()])) for orbit in targets]
     sites = [parse_site(site, known_sites) for site in settings.sites]
-    schedule = Schedule.of(sites, expand_dates(settings.dates), kernels)
+    days = expand_dates(settings.dates) if tdb_days is None else tdb_days
+    schedule = Schedule.of(sites, days, kernels)
     observations = simulate_batch(
         targets, schedule, settings.sigma_arcsec, settings.seed, settings.min_elongation_deg
     )

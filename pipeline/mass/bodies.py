@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from piazzi.ephemeris.model import NONGRAV_TERMS, ForceModel
+from piazzi.ephemeris.state import State
 from piazzi.pipeline.mass.perturbers import Perturber, find_perturbers, supplied_orbits
 from piazzi.pipeline.mass.settings import MassSettings
 from piazzi.pipeline.mass.system import Masses, TestBody
@@ -22,9 +23,13 @@ class Candidate(NamedTuple):
 def starting_masses(fits: Sequence[Fit], settings: MassSettings, orbits: Sequence[Orbit]) -> Masses:
     fitted = [fit.orbit for fit in fits if fit.orbit]
     sound = [fit.orbit for fit in fits if fit.orbit and fit.outcome is Outcome.CONVERGED]
-    supplied = supplied_orbits(settings.perturber_orbit_file)
-    kernels = fitted[0].model.kernels if fitted else ForceModel().kernels
-    perturbers = find_perturbers(settings.perturbers, [*orbits, *supplied, *sound], kernels)
+    supplied = [*orbits, *supplied_orbits(settings.perturber_orbit_file)]
+    model = fitted[0].model if fitted else ForceModel()
+    in_model = [
+        Orbit(name, State(tdb_days, np.array(vector)), model)
+        for name, tdb_days, vector in model.added_perturbers
+    ]
+    perturbers = find_perturbers(settings.perturbers, supplied, model.kernels, in_model + sound)
     start = np.array(settings.start_gm_km3_s2 or [_gm_fitted_with(p, fitted) for p in perturbers])
     return Masses(perturbers, start.astype(float), start, tuple(range(len(perturbers))))
 

@@ -1,5 +1,6 @@
 """A mass as plain values, for JSON. Every key is always present; what is unknown is None."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,12 @@ from piazzi.pipeline.mass.result import BodyResult, Encounter, MassResult, Omiss
 from piazzi.pipeline.mass.units import G_KM3_PER_KG_S2, GM_SUN_KM3_S2, Estimate, reciprocal
 
 Document = dict[str, Any]
+
+_RESIDUAL_COLUMNS = (
+    *("perturber", "object", "time_utc", "station", "used"),
+    *("residual_ra_cosdec_arcsec", "residual_dec_arcsec"),
+    *("residual_ra_cosdec_without_mass_arcsec", "residual_dec_without_mass_arcsec"),
+)
 
 
 def mass_document(result: MassResult) -> Document:
@@ -36,6 +43,22 @@ def mass_document(result: MassResult) -> Document:
         "unused": [{"object": name, "reason": reason} for name, reason in result.unused],
         "notes": list(result.notes),
     }
+
+
+def residual_columns(results: Sequence[MassResult]) -> dict[str, list[Any]]:
+    """A row for each perturber and optical observation, with and without that mass."""
+    columns: dict[str, list[Any]] = {name: [] for name in _RESIDUAL_COLUMNS}
+    for result in results:
+        for body in result.bodies:
+            arc = body.arc
+            values = (
+                *(np.full(len(arc), name) for name in (result.perturber, arc.designation)),
+                *(format_utc(arc.tdb_days), arc.observations.station, body.used),
+                *(*body.residuals.T, *body.residuals_without_mass.T),
+            )
+            for column, more in zip(columns.values(), values, strict=True):
+                column += more[arc.optical].tolist()
+    return columns
 
 
 def encounter_document(encounter: Encounter) -> Document:

@@ -56,38 +56,44 @@ def supplied_orbits(path: str | None) -> list[Orbit]:
     return [] if path is None else read_orbits(path)
 
 
+def added_perturber(orbit: Orbit) -> AddedPerturber:
+    state = orbit.state
+    return AddedPerturber(orbit.designation, state.tdb_days, tuple(state.vector.tolist()))
+
+
 def find_perturbers(
-    names: Sequence[str], orbits: Sequence[Orbit], kernels: KernelFiles
+    names: Sequence[str],
+    supplied: Sequence[Orbit],
+    kernels: KernelFiles,
+    others: Sequence[Orbit] = (),
 ) -> tuple[Perturber, ...]:
-    """Look each name up in the ephemeris, and failing that among the orbits."""
-    found = tuple(_find(name, orbits, kernels) for name in names)
+    """Look each name up in the ephemeris, then in the orbits `supplied`, then in the `others`.
+
+    A lone orbit answers to any other name too: its file may well say 216 for Kleopatra.
+    """
+    lone = supplied[0] if len(supplied) == 1 else None
+    found = tuple(_find(name, [*supplied, *others], lone, kernels) for name in names)
     if len({perturber.name for perturber in found}) < len(found):
         raise InputError(f"A perturber is named twice in {', '.join(names)}.")
     return found
 
 
-def _find(text: str, orbits: Sequence[Orbit], kernels: KernelFiles) -> Perturber:
+def _find(text: str, orbits: list[Orbit], lone: Orbit | None, kernels: KernelFiles) -> Perturber:
     try:
         name = body_name(text)
     except InputError as unknown:
-        return _from_orbits(text, orbits, unknown)
+        wanted = {text.casefold(), normalize(text).casefold()}
+        orbit = next((orbit for orbit in orbits if orbit.designation.casefold() in wanted), lone)
+        if orbit is None:
+            advice = "For any other body, supply its orbit or its observations."
+            raise InputError(f"{unknown} {advice}") from None
+        if not (name := _ephemeris_body_on(orbit) or ""):
+            return Perturber(orbit.designation, orbit.designation, 0.0, added_perturber(orbit))
     if name == "sun":
         raise InputError("The Sun cannot be a perturber: the other masses are measured by it.")
     number = next(body.number for body in BODIES if body.name == name)
     gm = load_ephemeris(kernels).gm(name) * KM3_S2_PER_AU3_DAY2
     return Perturber(name, str(number) if number else None, gm)
-
-
-def _from_orbits(text: str, orbits: Sequence[Orbit], unknown: InputError) -> Perturber:
-    wanted = normalize(text).casefold()
-    for orbit in orbits:
-        if orbit.designation.casefold() == wanted:
-            if known := _ephemeris_body_on(orbit):
-                return _find(known, (), orbit.model.kernels)
-            name, state = orbit.designation, orbit.state
-            added = AddedPerturber(name, state.tdb_days, tuple(state.vector.tolist()))
-            return Perturber(name, name, 0.0, added)
-    raise InputError(f"{unknown} For any other body, supply its orbit or its observations.")
 
 
 def _ephemeris_body_on(orbit: Orbit) -> str | None:

@@ -3,12 +3,15 @@
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.errors import InputError
+from piazzi.ephemeris.model import KernelFiles
 from piazzi.pipeline.mass.parabola import Trial, fit_parabola
+from piazzi.pipeline.mass.perturbers import find_perturbers
 from piazzi.pipeline.mass.result import MassResult, Scatter
 from piazzi.pipeline.mass.units import reciprocal
 from piazzi.pipeline.text import Sheet, read_delimited, read_text
@@ -17,9 +20,8 @@ SUMS = "sum_of_squares"
 MASSES = ("gm_km3_s2", "reciprocal_mass")
 
 
-def mass_from_sums(
-    trials: Sequence[Trial], residuals: int, perturber: str, ephemeris_gm_km3_s2: float | None
-) -> MassResult:
+def mass_from_sums(trials: Sequence[Trial], residuals: int, perturber: str) -> MassResult:
+    """Each trial's sum holds that many `residuals`. The perturber may have any name."""
     if residuals < 1:
         raise InputError("Each sum of squares must hold at least one residual.")
     parabola = fit_parabola(trials)
@@ -31,9 +33,12 @@ def mass_from_sums(
     ]
     if not parabola.bracketed:
         notes.append("The minimum lies outside the trials. Run more trials about it.")
+    known_gm = None
+    with suppress(InputError):
+        perturber, _, known_gm, _ = find_perturbers([perturber], (), KernelFiles())[0]
     return MassResult(
         perturber,
-        ephemeris_gm_km3_s2,
+        known_gm,
         parabola=parabola,
         residual_count=residuals,
         with_mass=Scatter(min(trial.chi2 for trial in trials), None),
@@ -42,8 +47,11 @@ def mass_from_sums(
 
 
 def read_sums(path: str | os.PathLike[str]) -> list[Trial]:
-    name = os.fspath(path)
-    sheets = read_delimited(read_text(path), lambda cells: SUMS in map(_key, cells))
+    return parse_sums(read_text(path), os.fspath(path))
+
+
+def parse_sums(text: str, name: str) -> list[Trial]:
+    sheets = read_delimited(text, lambda cells: SUMS in map(_key, cells))
     keys = [_key(cell) for cell in sheets[0].names] if len(sheets) == 1 else []
     mass = next((key for key in MASSES if key in keys), None)
     if mass is None:
