@@ -19,6 +19,8 @@ from piazzi.pipeline.result import Iteration
 SETTLED_SIGMAS = 1e-3
 # A correction this small that no longer lowers χ² is lost in the integrator's own error.
 _NOISE_SIGMAS = 0.1
+# With a relative sigma above this, χ² is so flat that its minimum is an accident of the noise.
+FLAT_SIGMA = 0.5
 _MAX_ITERATIONS = 40
 _FIRST_TRUSTED_LENGTH = 0.5
 _LEAST_TRUSTED_LENGTH = 1e-12
@@ -86,7 +88,7 @@ def correct(
         size = adjustment.correction_sigmas
         count = int(np.count_nonzero(weights))
         ledger.history.append(Iteration(stage, count, span_days, solution.chi2, size))
-        if size < settled_sigmas:
+        if size < (1.0 if adjustment.weakest_sigma > FLAT_SIGMA else settled_sigmas):
             return solution
         iterations += 1
         better = _descend(arc, solution, trusted, ledger) if iterations <= max_iterations else None

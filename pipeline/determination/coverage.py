@@ -1,0 +1,67 @@
+"""How much of an arc a solution really explains."""
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Mask
+from piazzi.ephemeris.planets import calendar_date
+from piazzi.pipeline.correction.differential import Solution
+from piazzi.pipeline.observations.apparitions import apparition_labels, night_labels
+from piazzi.pipeline.observations.arc import Arc
+from piazzi.pipeline.observations.table import Forced
+
+_MOST_DROPPED_SHARE = 0.25
+# An apparition of this many nights cannot be put down to a wrong identification.
+_TELLING_NIGHTS = 3
+# An apparition counts as dropped when no more than this share of it is kept.
+_TOKEN_SHARE = 0.25
+# Rejection leaves no χ² this high, unless it is off or has too few observations to spare.
+_MISFIT_CHI2 = 25.0
+
+
+def fitting(arc: Arc, solution: Solution) -> Mask:
+    """The rows that the orbit passes through."""
+    misfit = solution.equations.chi2 * arc.crowding**2 > _MISFIT_CHI2
+    return solution.used & (~misfit | (arc.forced == Forced.IN.value))  # type: ignore[no-any-return]
+
+
+def shortfall(arc: Arc, solution: Solution) -> str:
+    """Why the solution is only partial, or nothing if it covers the arc."""
+    offered = arc.forced != Forced.OUT.value
+    fits = fitting(arc, solution)[offered]
+    if fits.all():
+        return ""
+    times, nights = arc.tdb_days[offered], night_labels(arc)[offered]
+    apparitions = apparition_labels(times)
+    for end, label, order in ("first", 0, 1), ("last", apparitions[-1], -1):
+        rows = np.flatnonzero(apparitions == label)[::order]
+        if fits[rows].mean() > _TOKEN_SHARE or not apparitions[-1]:
+            rows = rows[: np.argmax(nights[rows] == nights[rows[fits[rows].argmax()]])]
+            what = f"the {end} nights of the arc"
+        else:
+            what = f"the {end} apparition"
+        if len(np.unique(nights[rows])) >= _TELLING_NIGHTS:
+            dates = f"{calendar_date(times[rows].min())} to {calendar_date(times[rows].max())}"
+            return f"The orbit does not fit {what}, {dates}."
+    if np.mean(~fits) > _MOST_DROPPED_SHARE:
+        return f"The orbit does not fit {np.sum(~fits)} of the {len(fits)} observations."
+    return ""
+
+
+def dropped_ends(arc: Arc, solution: Solution) -> list[str]:
+    """Which of the "first" and "last" nights has no observation in the fit."""
+    offered = np.flatnonzero(arc.forced != Forced.OUT.value)
+    used = solution.used
+    if used[offered[0]] and used[offered[-1]]:
+        return []
+    nights = night_labels(arc)
+    ends = ("first", offered[0]), ("last", offered[-1])
+    return [end for end, row in ends if not used[nights == nights[row]].any()]
+
+
+def leaves_doubt(arc: Arc, solution: Solution) -> bool:
+    """Whether another start might explain more of the arc."""
+    if not solution.converged or shortfall(arc, solution):
+        return True
+    # Three apparitions fix an orbit so firmly that a stray night at an end is simply wrong.
+    firm = apparition_labels(arc.tdb_days[solution.used])[-1] >= 2
+    return not firm and bool(dropped_ends(arc, solution))

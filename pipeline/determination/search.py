@@ -1,0 +1,193 @@
+"""The search for every orbit that fits: from each start in turn, until one leaves no doubt."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Mask
+from piazzi.ephemeris.errors import PropagationError
+from piazzi.ephemeris.planets import load_ephemeris
+from piazzi.pipeline.correction.differential import Solution, checked_equations
+from piazzi.pipeline.correction.ledger import Ledger
+from piazzi.pipeline.correction.outliers import reject_outliers
+from piazzi.pipeline.correction.robust import median, soft_weights
+from piazzi.pipeline.determination.comparison import RIVAL_CHI2, cost, same_orbit
+from piazzi.pipeline.determination.coverage import leaves_doubt
+from piazzi.pipeline.determination.widening import Foothold, rough_solution, widen
+from piazzi.pipeline.determination.windows import first_window, other_windows, usable
+from piazzi.pipeline.observations.arc import Arc
+from piazzi.pipeline.observations.table import Forced
+from piazzi.pipeline.orbit import Orbit
+from piazzi.pipeline.preliminary.candidate import Preliminary, Root
+from piazzi.pipeline.preliminary.methods import preliminary_orbits
+from piazzi.pipeline.settings import FitSettings
+
+# An orbit known less well than this may have a rival that Gauss's triplets did not show.
+_BEYOND_RIVALS_SIGMA = 0.02
+# A root that misses by this many times more than the best, and then some, is no rival.
+_POOR_ROOT_FACTOR, _POOR_ROOT_ARCSEC = 5.0, 3.0
+# A window whose median χ² stays above this has not been fitted.
+_UNFITTED_CHI2 = 1e3
+_SUSPECT_SHARE = 0.25
+
+
+def starting_window(arc: Arc, settings: FitSettings) -> slice:
+    if settings.triplet is None:
+        return first_window(arc, usable(arc))
+    rows = np.flatnonzero(arc.optical)[np.array(settings.triplet) - 1]
+    return slice(int(rows.min()), int(rows.max()) + 1)
+
+
+class Search:
+    """Collects the roots tried and the solutions found, so both outlive a spent budget."""
+
+    def __init__(self, arc: Arc, blank: Orbit, settings: FitSettings, ledger: Ledger) -> None:
+        self.roots: list[Root] = []
+        self.failures: list[str] = []
+        self.solutions: list[Solution] = []
+        """Over the whole arc, the best first."""
+        self._arc, self._blank, self._settings, self._ledger = arc, blank, settings, ledger
+        self._footholds: list[Foothold] = []
+
+    def from_scratch(self, preliminary: Preliminary) -> None:
+        window = starting_window(self._arc, self._settings)
+        self._follow(window, preliminary)
+        if self._in_doubt():
+            self._follow_method(window, "herget")
+        if self._in_doubt() or self.solutions[0].adjustment.weakest_sigma > _BEYOND_RIVALS_SIGMA:
+            self._follow_method(window, "ranging")
+
+        tried = [window]
+        for window in self._other_windows():
+            if window in tried or self._already_fits(window):
+                continue
+            tried.append(window)
+            for method in ("gauss", "herget"):
+                if self._in_doubt():
+                    self._follow_method(window, method)
+
+    def from_orbit(self, start: Orbit) -> bool:
+        """Correct a known orbit. False if that leaves doubt, and a search is needed after all."""
+        arc = self._arc
+        with suppress(PropagationError):
+            near = arc.tdb_days[np.abs(arc.tdb_days - start.state.tdb_days).argmin()]
+            state = replace(start, covariance=None, samples=(), alternatives=()).at(near).state
+            known = {name: start.model.parameter(name) for name in self._blank.free}
+            orbit = replace(
+                self._blank, state=state, model=self._blank.model.with_parameters(known)
+            )
+            self._keep(self._finished(self._rough(arc, orbit, _allowed(arc), "known orbit")))
+        if self._in_doubt() or self.solutions[0].adjustment.weakest_sigma > _BEYOND_RIVALS_SIGMA:
+            self.solutions.clear()
+        return bool(self.solutions)
+
+    def _in_doubt(self) -> bool:
+        return not self.solutions or leaves_doubt(self._arc, self.solutions[0])
+
+    def _other_windows(self) -> Iterator[slice]:
+        """First among what the best solution dropped, since that may be the real object."""
+        if self._in_doubt() and self.solutions:
+            dropped = usable(self._arc) & ~self.solutions[0].used
+            if np.count_nonzero(dropped) >= 3:
+                yield first_window(self._arc, dropped)
+        if self._in_doubt():
+            yield from other_windows(self._arc, usable(self._arc))
+
+    def _already_fits(self, window: slice) -> bool:
+        """A start from here could only lead to the best solution again."""
+        if not self.solutions or self.solutions[0].adjustment.weakest_sigma > _BEYOND_RIVALS_SIGMA:
+            return False
+        return bool(np.mean(~self.solutions[0].used[window]) < _SUSPECT_SHARE)
+
+    def _follow_method(self, window: slice, method: str) -> None:
+        ephemeris = load_ephemeris(self._blank.model.kernels)
+        self._follow(window, preliminary_orbits(self._arc[window], method, ephemeris))
+
+    def _follow(self, window: slice, preliminary: Preliminary) -> None:
+        self.roots += preliminary.roots
+        self.failures += [preliminary.failure] if preliminary.failure else []
+        for foothold in self._new_footholds(window, preliminary):
+            for wide in widen(self._arc, foothold, self._ledger):
+                with suppress(PropagationError):
+                    self._keep(self._finished(self._with_everything(wide)))
+
+    def _new_footholds(self, window: slice, preliminary: Preliminary) -> Iterator[Foothold]:
+        """The distinct orbits that the roots lead to within their window, the best first."""
+        part = self._arc if window == slice(0, len(self._arc)) else self._arc[window]
+        found = []
+        for root in _worthy(preliminary):
+            with suppress(PropagationError):
+                orbit = replace(self._blank, state=root.state, free=())  # type: ignore[arg-type]
+                found.append(self._rough(part, orbit, usable(part), "preliminary"))
+        for solution in sorted(found, key=_typical_chi2):
+            known = [other for rows, other in self._footholds if rows == window]
+            if _typical_chi2(solution) > _UNFITTED_CHI2 and self.solutions:
+                continue
+            if any(_is_worse(solution, other) or same_orbit(solution, other) for other in known):
+                continue
+            self._footholds.append(Foothold(window, solution))
+            yield self._footholds[-1]
+
+    def _rough(self, arc: Arc, orbit: Orbit, rows: Mask, stage: str) -> Solution:
+        equations = checked_equations(arc, orbit, self._ledger)
+        weights = rows.astype(float)
+        weights[rows] = soft_weights(equations.chi2[rows])
+        return rough_solution(arc, orbit, weights, self._ledger, stage, equations)
+
+    def _with_everything(self, foothold: Foothold) -> Solution:
+        """Bring in what is too sharp for a rough orbit: the free parameters, and radar."""
+        arc, ledger = self._arc, self._ledger
+        window, solution = foothold
+        if self._blank.free:
+            orbit = replace(solution.orbit, free=self._blank.free)
+            solution = rough_solution(arc[window], orbit, solution.weights, ledger, "parameters")
+            window, solution = widen(arc, Foothold(window, solution), ledger)[0]
+        # Radar, and places that the user insists on, have had no say so far.
+        latecomers = (_allowed(arc) & ~arc.optical) | (arc.forced == Forced.IN.value)
+        if not latecomers.any():
+            return solution
+        weights = np.zeros(len(arc))
+        weights[window], weights[latecomers] = solution.weights, 1.0
+        return rough_solution(arc, solution.orbit, weights, ledger, "whole arc")
+
+    def _finished(self, rough: Solution) -> Solution:
+        equations = rough.equations if len(rough.weights) == len(self._arc) else None
+        rejection = self._settings.rejection
+        return reject_outliers(self._arc, rough.orbit, rejection, self._ledger, equations)
+
+    def _keep(self, solution: Solution) -> None:
+        self.solutions.append(solution)
+        if len(self.solutions) > 1:
+            self.solutions.sort(key=lambda each: cost(self._arc, each))
+
+    def rivals(self) -> list[Solution]:
+        """The distinct solutions that fit nearly as well as the best."""
+        distinct = self.solutions[:1]
+        for other in self.solutions[1:]:
+            close = cost(self._arc, other) < cost(self._arc, distinct[0]) + RIVAL_CHI2
+            if close and other.converged and not any(same_orbit(other, s) for s in distinct):
+                distinct.append(other)
+        return distinct[1:]
+
+
+def _allowed(arc: Arc) -> Mask:
+    return arc.forced != Forced.OUT.value  # type: ignore[no-any-return]
+
+
+def _worthy(preliminary: Preliminary) -> list[Root]:
+    kept = [root for root in preliminary.roots if root.state is not None]
+    least = min((root.rms_arcsec or 0.0 for root in kept), default=0.0)
+    limit = _POOR_ROOT_FACTOR * least + _POOR_ROOT_ARCSEC
+    return [root for root in kept if root is kept[0] or (root.rms_arcsec or 0.0) <= limit]
+
+
+def _typical_chi2(solution: Solution) -> float:
+    return median(solution.equations.chi2[solution.used])
+
+
+def _is_worse(solution: Solution, other: Solution) -> bool:
+    """Whether it fits its window so much worse that more data cannot redeem it."""
+    ours, theirs = (np.log1p(s.equations.chi2[s.used] / 16).sum() * 16 for s in (solution, other))
+    return bool(ours > 2 * theirs + 3 * RIVAL_CHI2)

@@ -1,0 +1,117 @@
+"""Whether a covariance can be trusted, and a cloud of orbits for when it cannot."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from piazzi.ephemeris.errors import PropagationError
+from piazzi.ephemeris.planets import load_ephemeris
+from piazzi.ephemeris.state import State
+from piazzi.pipeline.correction.adjustment import Adjustment
+from piazzi.pipeline.correction.differential import FLAT_SIGMA, Solution
+from piazzi.pipeline.correction.equations import linearize
+from piazzi.pipeline.determination.comparison import cost, is_interstellar
+from piazzi.pipeline.observations.arc import Arc
+from piazzi.pipeline.orbit import Orbit
+from piazzi.pipeline.preliminary.sampling import sample_orbits
+
+SAMPLE_COUNT = 200
+_LEAST_RISE, _GREATEST_RISE = 0.5, 2.0
+# Ranging assumes a conic, which serves for one apparition and a loosely known orbit.
+_RANGING_DAYS, _RANGING_SIGMA = 300.0, 0.01
+_SETTLING_STEPS = 6
+_ADMISSIBLE_CHI2 = 40.0
+
+
+def nonlinearity(arc: Arc, solution: Solution) -> str:
+    """Why the covariance misleads, or nothing if χ² is the paraboloid that it describes."""
+    weakest = solution.adjustment.sigma_axes[:, -1]
+    rises = [_chi2(arc, solution, solution.orbit.shifted(k * weakest)) for k in (-1, 1)]
+    rises = [chi2 - solution.chi2 for chi2 in rises]
+    if all(_LEAST_RISE <= rise <= _GREATEST_RISE for rise in rises):
+        return ""
+    return (
+        "The arc does not fix the orbit: one sigma either way along the weakest axis changes χ² "
+        f"by {rises[0]:.2g} and {rises[1]:.2g}, and not by 1."
+    )
+
+
+def draw_samples(arc: Arc, solutions: list[Solution]) -> tuple[State, ...]:
+    """Equally likely orbits at the epoch of the first solution, spread over its rivals too."""
+    best = solutions[0]
+    state, model, used = best.orbit.state, best.orbit.model, arc[best.used]
+    short = used.tdb_days[-1] - used.tdb_days[0] < _RANGING_DAYS and used.optical.all()
+    if short and (best.adjustment.weakest_sigma > _RANGING_SIGMA or len(solutions) > 1):
+        ephemeris = load_ephemeris(model.kernels)
+        where = {"near": state, "tdb_days": state.tdb_days, "model": model}
+        if samples := sample_orbits(used, ephemeris, SAMPLE_COUNT, 0, **where):  # type: ignore[arg-type]
+            return tuple(samples)
+
+    odds = np.exp([(cost(arc, best) - cost(arc, solution)) / 2 for solution in solutions])
+    random = np.random.default_rng(0)
+    drawn = []
+    for solution, count in zip(solutions, np.ceil(SAMPLE_COUNT * odds / odds.sum()), strict=True):
+        drawn += [_resampled(arc, solution, random) for _ in range(int(count))]
+    return best.orbit.carry(tuple(state for state in drawn if state), state.tdb_days)
+
+
+def representative(solution: Solution, samples: tuple[State, ...]) -> State | None:
+    """The middlemost sample, where the least-squares orbit would speak badly for the cloud."""
+    if not samples:
+        return None
+    vectors = np.array([sample.vector for sample in samples])
+    apart = (vectors - np.median(vectors, axis=0)) / solution.adjustment.scales[:6]
+    middle = samples[np.vecdot(apart, apart).argmin()]
+    arbitrary = solution.adjustment.weakest_sigma > FLAT_SIGMA or not solution.converged
+    orbit = solution.orbit
+    absurd = is_interstellar(orbit) and not is_interstellar(replace(orbit, state=middle))
+    return middle if arbitrary or absurd else None
+
+
+def with_cloud(orbit: Orbit, samples: tuple[State, ...], rivals: tuple[State, ...]) -> Orbit:
+    """Attach the samples, and widen the covariance in any direction in which they outgrow it."""
+    covariance = orbit.covariance
+    if covariance is not None and len(samples) > 6:
+        apart = np.array([sample.vector for sample in samples]) - orbit.state.vector
+        formal, scatter = covariance[:6, :6], apart.T @ apart / len(apart)
+        if rivals or not 0.5 < np.trace(scatter[:3, :3]) / np.trace(formal[:3, :3]) < 2:
+            covariance = np.diag(np.diag(covariance))
+            covariance[:6, :6] = scatter
+    return replace(orbit, covariance=covariance, samples=samples, alternatives=rivals)
+
+
+def _chi2(arc: Arc, solution: Solution, orbit: Orbit) -> float:
+    try:
+        return float(solution.weights @ linearize(arc, orbit, partials=False).chi2)
+    except PropagationError:
+        return math.inf
+
+
+def _resampled(arc: Arc, solution: Solution, random: np.random.Generator) -> State | None:
+    """Draw from the covariance, then seek the orbit that really has the residuals so promised.
+
+    This follows the valley of χ² round its bend (Oliver, He & Reynolds 1996).
+    """
+    adjustment, equations = solution.adjustment, solution.equations
+    draw = adjustment.sigma_axes[:6] @ random.standard_normal(len(adjustment.scales))
+    if solution.orbit.free:
+        fixed = Adjustment(
+            np.delete(equations.augmented, slice(6, -1), 2), solution.weights, adjustment.scales[:6]
+        )
+        draw = fixed.sigma_axes @ random.standard_normal(6)
+    promised = equations.weighted_residuals - equations.weighted_partials[:, :, :6] @ draw
+    orbit = replace(solution.orbit, free=()).shifted(draw)
+    with suppress(PropagationError):
+        for _ in range(_SETTLING_STEPS):
+            found = linearize(arc, orbit)
+            if not np.isfinite(found.chi2).all():
+                return None
+            found.weighted_residuals[:] -= promised
+            step = Adjustment(found.augmented, solution.weights, adjustment.scales[:6])
+            if step.correction_sigmas < 0.5:
+                fits = solution.weights @ found.chi2 < solution.chi2 + _ADMISSIBLE_CHI2
+                return orbit.state if fits else None
+            orbit = orbit.shifted(step.correction(0.2))
+    return None

@@ -1,0 +1,144 @@
+"""From the best solution to the result: its epoch, its outcome and what is said of it."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from piazzi.ephemeris.constants import J2000_JD
+from piazzi.ephemeris.errors import PropagationError
+from piazzi.ephemeris.planets import load_ephemeris
+from piazzi.ephemeris.self_attraction import without_self
+from piazzi.ephemeris.state import State
+from piazzi.pipeline.correction.adjustment import Adjustment
+from piazzi.pipeline.correction.differential import Solution, natural_scales, with_covariance
+from piazzi.pipeline.correction.equations import linearize
+from piazzi.pipeline.determination.advice import advice
+from piazzi.pipeline.determination.coverage import fitting, shortfall
+from piazzi.pipeline.determination.uncertainty import (
+    draw_samples,
+    nonlinearity,
+    representative,
+    with_cloud,
+)
+from piazzi.pipeline.determination.windows import usable
+from piazzi.pipeline.observations.arc import Arc
+from piazzi.pipeline.photometry import absolute_magnitude
+from piazzi.pipeline.result import Fit, Outcome
+from piazzi.pipeline.settings import Correction, FitSettings
+
+# Any orbit can be put through three places, so it must pass through more to mean anything.
+_ANY_ORBIT_FITS = 3
+_HOPELESS_REDUCED_CHI2 = 100.0
+# A correction that never settled is excused only if the arc leaves the orbit this loose.
+_LOOSE_SIGMA = 0.05
+# Short enough to leave a sample's place in the cloud alone while its residuals are tidied.
+_POLISH_LENGTH = 0.01
+
+
+def judge(arc: Arc, solution: Solution, rivals: list[Solution], settings: FitSettings) -> Fit:
+    if failure := _failure(arc, solution):
+        chi2, freedom = solution.chi2, _freedom(solution)
+        reduced = chi2 / freedom if freedom > 0 else None
+        return Fit(arc, Outcome.DIVERGED, failure, chi2=chi2, reduced_chi2=reduced)
+
+    solution = _at_default_epoch(arc, solution)
+    partial = shortfall(arc, solution)
+    loose = _looseness(arc, solution, rivals)
+    if loose:
+        solution = _with_samples(arc, solution, rivals)
+    notes = advice(arc, solution, _freedom(solution), bool(partial))
+    if settings.correction != Correction():
+        solution = _constrained(arc, solution, settings.correction)
+        partial = partial or shortfall(arc, solution)
+
+    outcome = Outcome.UNDERDETERMINED if loose else Outcome.CONVERGED
+    magnitude = absolute_magnitude(arc, solution.equations.target[:, :3], solution.used)
+    orbit = replace(solution.orbit, magnitude=magnitude)
+    if settings.epoch_jd_tdb is not None:
+        orbit = orbit.at(settings.epoch_jd_tdb - J2000_JD)
+    freedom = _freedom(solution)
+    return Fit(
+        arc,
+        Outcome.PARTIAL if partial else outcome,
+        f"{partial} {loose}".strip(),
+        orbit,
+        solution.equations.report(solution.used, solution.times_rejected),
+        notes=notes,
+        chi2=solution.chi2,
+        reduced_chi2=solution.chi2 / freedom if freedom > 0 else None,
+    )
+
+
+def _freedom(solution: Solution) -> int:
+    equations = np.count_nonzero(solution.equations.sigmas[solution.used])
+    return int(equations) - len(solution.adjustment.scales)
+
+
+def _failure(arc: Arc, solution: Solution) -> str:
+    if not solution.converged and solution.adjustment.weakest_sigma < _LOOSE_SIGMA:
+        return "The differential correction did not settle from any start."
+    fitted = np.count_nonzero(fitting(arc, solution))
+    hopeless = solution.chi2 > _HOPELESS_REDUCED_CHI2 * max(_freedom(solution), 1)
+    if fitted <= _ANY_ORBIT_FITS and hopeless:
+        return "No orbit fits these observations; they may be of more than one object."
+    return ""
+
+
+def _looseness(arc: Arc, solution: Solution, rivals: list[Solution]) -> str:
+    if rivals:
+        return f"{len(rivals) + 1} distinct orbits fit about equally well."
+    if _freedom(solution) <= 0:
+        return "There are no more equations than unknowns, so nothing checks the orbit."
+    if not solution.converged:
+        return "The arc does not fix the orbit: χ² has no clear minimum."
+    return nonlinearity(arc, solution)
+
+
+def _at_default_epoch(arc: Arc, solution: Solution) -> Solution:
+    """The 0h TDB nearest the weighted middle of the arc, or the one before an impact."""
+    rows = usable(arc)
+    weights = (arc.sigma_dec_arcsec[rows] * arc.crowding[rows]) ** -2
+    midnight = np.floor(weights @ arc.tdb_days[rows] / weights.sum()) + 0.5
+    orbit = solution.orbit
+    for tdb_days in (midnight, midnight - 1, midnight + 1):
+        if states := orbit.carry((orbit.state,), float(tdb_days)):
+            with suppress(PropagationError):
+                return _formed_at(arc, solution, states[0])
+    return solution
+
+
+def _formed_at(arc: Arc, solution: Solution, state: State) -> Solution:
+    """The equations are formed anew, so that the saved orbit gives the saved residuals."""
+    model = solution.orbit.model
+    model = without_self(model, state, load_ephemeris(model.kernels))
+    orbit = replace(solution.orbit, state=state, model=model)
+    equations = linearize(arc, orbit)
+    scales = natural_scales(arc, orbit, equations)
+    adjustment = Adjustment(equations.augmented, solution.weights, scales)
+    return with_covariance(
+        replace(solution, orbit=orbit, equations=equations, adjustment=adjustment)
+    )
+
+
+def _with_samples(arc: Arc, solution: Solution, rivals: list[Solution]) -> Solution:
+    samples = draw_samples(arc, [solution, *rivals])
+    states = [rival.orbit.state for rival in rivals]
+    if middle := representative(solution, samples):
+        with suppress(PropagationError):
+            rough = _formed_at(arc, solution, middle)
+            polish = rough.adjustment.correction(_POLISH_LENGTH)
+            polished = _formed_at(arc, solution, rough.orbit.shifted(polish).state)
+            solution = min(rough, polished, key=lambda each: each.chi2)
+    orbit = solution.orbit
+    alternatives = orbit.carry(tuple(states), orbit.state.tdb_days)
+    return replace(solution, orbit=with_cloud(orbit, samples, alternatives))
+
+
+def _constrained(arc: Arc, solution: Solution, correction: Correction) -> Solution:
+    from piazzi.pipeline.correction.chosen_elements import correct_in_elements
+
+    free_orbit = solution.orbit
+    solution = correct_in_elements(arc, solution, correction)
+    cloud = {"samples": free_orbit.samples, "alternatives": free_orbit.alternatives}
+    return replace(solution, orbit=replace(solution.orbit, **cloud))  # type: ignore[arg-type]

@@ -1,0 +1,180 @@
+"""Growing the fitted window, as far each time as the orbit can be trusted to reach."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats, Mask
+from piazzi.ephemeris.errors import PropagationError
+from piazzi.pipeline.correction.differential import Solution, correct
+from piazzi.pipeline.correction.equations import Equations, equations_along
+from piazzi.pipeline.correction.ledger import Ledger
+from piazzi.pipeline.correction.robust import median, soft_weights
+from piazzi.pipeline.determination.bridging import bridge_starts
+from piazzi.pipeline.determination.comparison import same_orbit
+from piazzi.pipeline.determination.windows import usable
+from piazzi.pipeline.observations.apparitions import apparition_labels
+from piazzi.pipeline.observations.arc import Arc
+from piazzi.pipeline.orbit import Orbit
+
+ROUGH_SIGMAS = 1.0
+# A place predicted to a degree is within reach of the linear equations.
+_REACHABLE_ARCSEC = 3600.0
+# Below this a failed link is the fault of the observations or the forces, not of the start.
+_WORTH_BRIDGING_ARCSEC = 300.0
+# A window seldom predicts further than this many times its own length.
+_LOOK_AHEAD = 100.0
+# Rows fit while their median χ² is under this, or under that many times what it was.
+_FITTING_CHI2, _FITTING_GROWTH = 20.0, 8.0
+_MAX_ITERATIONS = 15
+_MAX_BRANCHES = 4
+
+
+class Foothold(NamedTuple):
+    """A solution for the rows `window` of an arc."""
+
+    window: slice
+    solution: Solution
+
+
+class _Outlook(NamedTuple):
+    """What an orbit predicts for the rows `reach`, which include its own window."""
+
+    reach: slice
+    orbit: Orbit
+    equations: Equations
+    sigma_arcsec: Floats
+
+
+def widen(arc: Arc, start: Foothold, ledger: Ledger) -> list[Foothold]:
+    """Take in every row that fits. There are several ends if a gap can be crossed several ways."""
+    growing, grown = [(start, usable(arc))], []
+    while growing:
+        foothold, waiting = growing.pop()
+        waiting = waiting.copy()
+        waiting[foothold.window] = False
+        outlook = _look_out(arc, foothold, waiting, ledger) if waiting.any() else None
+        if outlook is None:
+            grown.append(foothold)
+            continue
+        new, wider = _extend(arc, foothold, waiting, outlook, ledger)
+        room = max(_MAX_BRANCHES - len(growing) - len(grown), 1)
+        growing += [(branch, waiting & ~new) for branch in reversed(wider[:room] or [foothold])]
+    return grown
+
+
+def _look_out(arc: Arc, foothold: Foothold, waiting: Mask, ledger: Ledger) -> _Outlook | None:
+    window, solution = foothold
+    times = arc.tdb_days
+    first, last = times[window.start], times[window.stop - 1]
+    ahead = times[waiting]
+    gap_days = np.maximum(first - ahead, ahead - last)
+    ahead = ahead[gap_days <= max(_LOOK_AHEAD * (last - first), 2 * gap_days.min())]
+
+    orbit = solution.orbit
+    ledger.spend()
+    with suppress(PropagationError):
+        path = orbit.trajectory(min(first, ahead[0]), max(last, ahead[-1]), partials=True)
+        # A rough orbit may strike a planet that the true one misses: go as far as it gets.
+        ahead = ahead[(ahead > path.first_tdb_days + 1e-3) & (ahead <= path.last_tdb_days)]
+        if len(ahead):
+            low, high = times.searchsorted(ahead[0]), times.searchsorted(ahead[-1], side="right")
+            reach = slice(min(int(low), window.start), max(int(high), window.stop))
+            equations = equations_along(arc[reach], orbit, path)
+            spread = equations.partials.reshape(-1, len(orbit.free) + 6)
+            spread = (spread @ solution.adjustment.sigma_axes).reshape(len(equations.chi2), -1)
+            return _Outlook(reach, orbit, equations, np.sqrt(np.vecdot(spread, spread)))
+    return None
+
+
+def _extend(
+    arc: Arc, foothold: Foothold, waiting: Mask, outlook: _Outlook, ledger: Ledger
+) -> tuple[Mask, list[Foothold]]:
+    """Try all that is within reach, then the next clump alone, then other starts for that."""
+    sigma_arcsec = _worst_sigma_on_the_way(foothold.window, waiting, outlook)
+    nearest = _nearest_clump(arc, foothold.window, sigma_arcsec)
+    reachable = sigma_arcsec < _REACHABLE_ARCSEC
+    trials = [nearest | reachable, nearest] if (reachable & ~nearest).any() else [nearest]
+    uncertain = sigma_arcsec[nearest].min() > _REACHABLE_ARCSEC
+
+    linked = []
+    for new in trials:
+        if linked := _link(arc, foothold, new, outlook.orbit, outlook, ledger):
+            break
+    if uncertain or (not linked and sigma_arcsec[nearest].min() > _WORTH_BRIDGING_ARCSEC):
+        target = int(sigma_arcsec.argmin())
+        partials = outlook.equations.partials[target - outlook.reach.start]
+        for start in bridge_starts(arc, *foothold, target, partials, bool(linked), ledger):
+            for found in _link(arc, foothold, new, start, None, ledger):
+                if not any(same_orbit(other.solution, found.solution) for other in linked):
+                    linked.append(found)
+    return new, sorted(linked, key=lambda found: found.solution.equations.chi2.clip(max=25).sum())
+
+
+def _worst_sigma_on_the_way(window: slice, waiting: Mask, outlook: _Outlook) -> Floats:
+    """For each waiting row, the greatest predicted sigma between the window and it."""
+    seen = np.zeros(len(waiting), dtype=bool)
+    seen[outlook.reach] = waiting[outlook.reach]
+    sigma = np.zeros(len(waiting))
+    sigma[seen] = np.nan_to_num(outlook.sigma_arcsec[seen[outlook.reach]], nan=1e30, posinf=1e30)
+    sigma[window.stop :] = np.maximum.accumulate(sigma[window.stop :])
+    sigma[: window.start] = np.maximum.accumulate(sigma[: window.start][::-1])[::-1]
+    return np.where(seen, sigma, np.inf)
+
+
+def _nearest_clump(arc: Arc, window: slice, sigma_arcsec: Floats) -> Mask:
+    """The best-predicted rows on one side of the window, all of one apparition."""
+    best = sigma_arcsec.argmin()
+    apparitions = apparition_labels(arc.tdb_days)
+    same_side = (np.arange(len(arc)) < window.start) == (best < window.start)
+    alike = sigma_arcsec <= 3 * sigma_arcsec[best]
+    return alike & same_side & (apparitions == apparitions[best])  # type: ignore[no-any-return]
+
+
+def _link(
+    arc: Arc, foothold: Foothold, new: Mask, start: Orbit, outlook: _Outlook | None, ledger: Ledger
+) -> list[Foothold]:
+    """The solution of the old rows and the new together, if it fits both."""
+    weights = np.zeros(len(arc))
+    weights[foothold.window] = foothold.solution.weights
+    old, rows = weights > 0, np.flatnonzero(new)
+    window = slice(min(foothold.window.start, rows[0]), max(foothold.window.stop, rows[-1] + 1))
+    equations, weights[new] = None, 1.0
+    if outlook is not None:
+        offset = outlook.reach.start
+        equations = outlook.equations.part(slice(window.start - offset, window.stop - offset))
+        misses = np.vecdot(equations.residuals, equations.residuals)[new[window]]
+        weights[new] = soft_weights(misses / (1 + outlook.sigma_arcsec[rows - offset] ** 2))
+
+    part = arc[window]
+    try:
+        solution = rough_solution(part, start, weights[window], ledger, "widening", equations)
+    except PropagationError:
+        return []
+    before = foothold.solution.equations.chi2[foothold.solution.used]
+    limit = max(_FITTING_CHI2, _FITTING_GROWTH * median(before))
+    fits = all(median(solution.equations.chi2[rows[window]]) < limit for rows in (old, new))
+    return [Foothold(window, solution)] if fits else []
+
+
+def rough_solution(
+    arc: Arc,
+    orbit: Orbit,
+    weights: Floats,
+    ledger: Ledger,
+    stage: str,
+    equations: Equations | None = None,
+) -> Solution:
+    """A robust correction, carried only as far as the next stage needs."""
+    return correct(
+        arc,
+        orbit,
+        weights,
+        ledger,
+        stage,
+        equations=equations,
+        robust=True,
+        settled_sigmas=ROUGH_SIGMAS,
+        max_iterations=_MAX_ITERATIONS,
+    )
