@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from piazzi.api.run import run as run
     from piazzi.api.mass import Mass as Mass
     from piazzi.api.mass import mass as mass
     from piazzi.api.mass import mass_from_sums as mass_from_sums
@@ -17,8 +18,11 @@ if TYPE_CHECKING:
     from piazzi.api.weights import weights as weights
     from piazzi.ephemeris.errors import InputError as InputError
     from piazzi.ephemeris.errors import PiazziError as PiazziError
+    from piazzi.flows.report import RunReport as RunReport
 
 _HOMES = {
+    "run": "piazzi.api.run",
+    "RunReport": "piazzi.flows.report",
     "Mass": "piazzi.api.mass",
     "mass": "piazzi.api.mass",
     "mass_from_sums": "piazzi.api.mass",

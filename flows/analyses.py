@@ -1,0 +1,61 @@
+"""The stages that follow an object's fit: the hindcast, the weights, and the user's own."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from importlib import import_module
+
+from piazzi.ephemeris.errors import PiazziError
+from piazzi.ephemeris.timescales import parse_utc
+from piazzi.flows.config import Config
+from piazzi.flows.config.sections import Hindcast, UserStage
+from piazzi.flows.guards import limited, trouble
+from piazzi.flows.plan import HINDCAST
+from piazzi.flows.store.encoding import Document, from_json, to_json
+from piazzi.flows.store.packs import WEIGHTS
+from piazzi.pipeline.hindcast import hindcast
+from piazzi.pipeline.plugins import load_plugin
+from piazzi.pipeline.result import Fit
+from piazzi.pipeline.settings import FitSettings
+from piazzi.pipeline.weights.settings import WeightAnalysisSettings
+
+Analysis = Callable[[Fit, FitSettings], Document]
+
+
+def analyses(config: Config) -> dict[str, Analysis]:
+    chosen: dict[str, Analysis] = {}
+    if config.hindcast:
+        chosen[HINDCAST] = partial(_hindcast, config.hindcast)
+    if config.weights:
+        chosen[WEIGHTS] = partial(_weights, config.weights)
+    return chosen | {stage.name: partial(_users_own, stage) for stage in config.stages}
+
+
+def analyse(analysis: Analysis, fit: Fit, settings: FitSettings) -> Document:
+    """`failed` tells a fault from a stage that merely does not apply to this object."""
+    if fit.orbit is None:
+        return {"object": fit.designation, "error": "it has no orbit", "failed": False}
+    try:
+        return analysis(fit, settings)
+    except (Exception, SystemExit) as error:
+        failed = not isinstance(error, PiazziError)
+        return {"object": fit.designation, "error": trouble(error), "failed": failed}
+
+
+def _hindcast(section: Hindcast, fit: Fit, settings: FitSettings) -> Document:
+    return hindcast(fit.arc, settings, parse_utc(section.until), section.places).to_document()
+
+
+def _weights(section: WeightAnalysisSettings, fit: Fit, _: FitSettings) -> Document:
+    from piazzi.pipeline.weights.analysis import analyze_weights
+
+    return analyze_weights(fit, section).to_document()
+
+
+def _users_own(stage: UserStage, fit: Fit, settings: FitSettings) -> Document:
+    # A user's function belongs above the public API, so it is handed the public kind of fit.
+    public_fit = import_module("piazzi").Fit(fit)
+    with limited(settings.max_seconds):
+        found = load_plugin(stage.function, "stage")(public_fit, **stage.options)
+    if not isinstance(found, Mapping | None):
+        raise TypeError(f"{stage.function} must return a dict, not a {type(found).__name__}")
+    return {"object": fit.designation, **from_json(to_json(dict(found or {})))}

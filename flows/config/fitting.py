@@ -1,0 +1,217 @@
+"""The sections that shape one object's fit, and that an override may therefore change."""
+
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
+
+from piazzi.ephemeris.bodies import BODY_NAMES, MAJOR_BODIES, body_name
+from piazzi.ephemeris.constants import KM3_S2_PER_AU3_DAY2
+from piazzi.ephemeris.errors import InputError
+from piazzi.ephemeris.model import NONGRAV_TERMS, ForceModel, KernelFiles, Relativity
+from piazzi.pipeline.observations.weight_settings import WeightSettings
+from piazzi.pipeline.settings import Correction, FitSettings, Rejection
+
+Positive = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(gt=0)]
+Term = Literal["A1", "A2", "A3"]
+
+_LARGEST_MJD = 1e6
+_GROUPS = {"all": BODY_NAMES, "planets": tuple(body.name for body in MAJOR_BODIES)}
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+def _body_or_group(text: str) -> str:
+    return text.lower() if text.lower() in _GROUPS else body_name(text)
+
+
+def _split_terms(value: Any) -> Any:
+    return value.upper().replace(",", " ").split() if isinstance(value, str) else value
+
+
+def _preliminary_method(name: str) -> str:
+    if ":" not in name and name != FitSettings.preliminary:
+        from piazzi.pipeline.preliminary.methods import check_method
+
+        check_method(name)
+    return name
+
+
+class Forces(Section):
+    perturbers: tuple[Annotated[str, AfterValidator(_body_or_group)], ...] = ("all",)
+    """Bodies by name, or the groups all and planets. The Sun is always there."""
+    without: tuple[Annotated[str, AfterValidator(body_name)], ...] = ()
+    """Bodies to take out of that list."""
+    perturber_orbit_file: str | None = None
+    """Orbits of further perturbers. Each needs an entry in gm_km3_s2."""
+    gm_km3_s2: dict[str, Annotated[float, Field(ge=0)]] = {}
+    """A body's GM, in place of the ephemeris's."""
+    relativity: Relativity = "all"
+    """Whose relativistic terms to include."""
+    j2: bool = True
+    """The flattening of the Sun and the Earth."""
+    nongrav: Annotated[tuple[Term, ...], BeforeValidator(_split_terms)] = ()
+    """The non-gravitational terms to fit."""
+    nongrav_au_per_day2: dict[Term, float] = {}
+    """Their fixed or starting values."""
+    nongrav_law: Literal["auto", "comet", "inverse-square"] = "auto"
+    """g(r). auto is the comet law for a comet and the inverse square for the rest."""
+    planet_kernel: str | None = None
+    """An SPK file in place of DE440."""
+    asteroid_kernel: str | None = None
+    """An SPK file in place of SB441-N16."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if "sun" in self.without:
+            raise InputError("The Sun cannot be left out.")
+        if self.gm_km3_s2 or self.perturber_orbit_file:
+            self.force_model()
+        return self
+
+    @property
+    def kernels(self) -> KernelFiles:
+        return KernelFiles(self.planet_kernel, self.asteroid_kernel)
+
+    def force_model(self) -> ForceModel:
+        named = {"sun"}.union(*(_GROUPS.get(name, [name]) for name in self.perturbers))
+        a1, a2, a3 = (self.nongrav_au_per_day2.get(term, 0.0) for term in ("A1", "A2", "A3"))
+        model = ForceModel(
+            kernels=self.kernels,
+            perturbers=tuple(n for n in BODY_NAMES if n in named and n not in self.without),
+            relativity=self.relativity,
+            j2=self.j2,
+            nongrav_au_per_day2=(a1, a2, a3),
+        )
+        return self._with_masses(model) if self.gm_km3_s2 or self.perturber_orbit_file else model
+
+    def _with_masses(self, model: ForceModel) -> ForceModel:
+        from piazzi.ephemeris.planets import load_ephemeris
+        from piazzi.pipeline.exchange.files import read_orbits
+        from piazzi.pipeline.mass.perturbers import added_perturber
+
+        orbits = read_orbits(self.perturber_orbit_file) if self.perturber_orbit_file else []
+        added = {perturber.name: perturber for perturber in map(added_perturber, orbits)}
+        changes = {}
+        for text, gm_km3_s2 in self.gm_km3_s2.items():
+            name = next((n for n in added if n.lower() == text.lower()), None) or body_name(text)
+            if name not in added and name not in model.perturbers:
+                raise InputError(f"gm_km3_s2 gives a mass to {name}, which is not a perturber.")
+            known = 0.0 if name in added else load_ephemeris(self.kernels).gm(name)
+            changes[name] = gm_km3_s2 / KM3_S2_PER_AU3_DAY2 - known
+        if massless := sorted(added.keys() - changes.keys()):
+            raise InputError(f"gm_km3_s2 must give the mass of {', '.join(massless)}.")
+        perturbers = tuple(added.values())
+        return replace(model, added_perturbers=perturbers, gm_changes=tuple(changes.items()))
+
+
+class PreliminarySection(Section):
+    method: Annotated[str, AfterValidator(_preliminary_method)] = FitSettings.preliminary
+    """gauss, gauss-1801, cauchy, herget, ranging, or your own as module:function."""
+    triplet: tuple[Count, Count, Count] | None = None
+    """The three observations to use, counted from 1 in order of time."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.triplet and len(set(self.triplet)) < 3:
+            raise InputError("The triplet must name three different observations.")
+        return self
+
+
+class CorrectionSection(Section):
+    elements: str = Correction.elements
+    """The unknowns: cartesian, equinoctial, cometary, keplerian or gauss."""
+    solver: str = Correction.solver
+    """qr, gauss, cauchy, cauchy-differences or cauchy-separate."""
+    fixed: dict[str, float | None] = {}
+    """Elements held at a value, or with null at the value that they start from."""
+    priors: dict[str, tuple[float, Positive]] = {}
+    """For an element, a value and its sigma."""
+    epoch_jd_tdb: float | None = None
+    """The epoch of the orbit. By default, the 0h TDB nearest the weighted middle of the arc."""
+
+    @field_validator("epoch_jd_tdb")
+    @classmethod
+    def _check_epoch(cls, jd_tdb: float | None) -> float | None:
+        if jd_tdb is not None and jd_tdb < _LARGEST_MJD:
+            raise InputError(f"{jd_tdb:g} is no Julian date, such as 2461000.5 is.")
+        return jd_tdb
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.settings() != Correction():
+            from piazzi.pipeline.correction.chosen_elements import check_correction
+
+            check_correction(self.settings())
+        return self
+
+    def settings(self) -> Correction:
+        return Correction(self.elements, self.solver, dict(self.fixed), dict(self.priors))
+
+
+class RejectionSection(Section):
+    enabled: bool = Rejection.enabled
+    """Whether to reject outliers."""
+    reject_chi2: Positive = Rejection.reject_chi2
+    """An observation is rejected above this chi-square."""
+    recover_chi2: Positive | None = None
+    """It is taken back below this one. By default 7/8 of reject_chi2."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.settings().recover_chi2 > self.reject_chi2:
+            raise InputError("recover_chi2 must not be above reject_chi2.")
+        return self
+
+    def settings(self) -> Rejection:
+        in_proportion = self.reject_chi2 * Rejection.recover_chi2 / Rejection.reject_chi2
+        return Rejection(self.enabled, self.reject_chi2, self.recover_chi2 or in_proportion)
+
+
+class Budget(Section):
+    max_seconds: Positive = FitSettings.max_seconds
+    """The time that one object may take in a stage."""
+    max_integrations: Count = FitSettings.max_integrations
+    """The integrations that one object's fit may take."""
+
+
+class Fitting(Section):
+    weighting: WeightSettings = WeightSettings()
+    """Sigmas, catalogue biases, sites, and observations forced in or out."""
+    forces: Forces = Forces()
+    """What moves the object."""
+    preliminary: PreliminarySection = PreliminarySection()
+    """The first orbit."""
+    correction: CorrectionSection = CorrectionSection()
+    """The differential correction."""
+    rejection: RejectionSection = RejectionSection()
+    """Outliers."""
+    budget: Budget = Budget()
+    """When to give one object up as over_budget."""
+
+    def settings(self) -> FitSettings:
+        return FitSettings(
+            preliminary=self.preliminary.method,
+            triplet=self.preliminary.triplet,
+            epoch_jd_tdb=self.correction.epoch_jd_tdb,
+            model=self.forces.force_model(),
+            nongrav=tuple(term for term in NONGRAV_TERMS if term in self.forces.nongrav),
+            nongrav_law=self.forces.nongrav_law,
+            rejection=self.rejection.settings(),
+            correction=self.correction.settings(),
+            max_integrations=self.budget.max_integrations,
+            max_seconds=self.budget.max_seconds,
+        )

@@ -1,0 +1,247 @@
+"""A whole reduction: its sources, its stages after the fit, and where and when it runs."""
+
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    field_validator,
+    model_validator,
+)
+from pydantic.json_schema import SkipJsonSchema
+
+from piazzi.ephemeris.errors import InputError
+from piazzi.ephemeris.timescales import parse_utc
+from piazzi.flows.config.document import typed
+from piazzi.flows.config.fitting import Count, Fitting, Section
+from piazzi.flows.mpc import MpcSettings
+from piazzi.pipeline.mass.settings import MassSettings
+from piazzi.pipeline.observations.designations import normalize
+from piazzi.pipeline.observations.read import ReadSettings
+from piazzi.pipeline.observations.weight_settings import WeightSettings
+from piazzi.pipeline.settings import FitSettings
+from piazzi.pipeline.simulation_settings import SimulationSettings
+from piazzi.pipeline.solvers.settings import SolveSettings
+from piazzi.pipeline.weights.settings import WeightAnalysisSettings
+
+BUILT_IN_STAGES = (
+    *("read", "observations", "weighting", "preliminary", "fit"),
+    *("hindcast", "mass", "weights", "solve"),
+)
+Designation = Annotated[str, Field(min_length=1), AfterValidator(normalize)]
+
+
+class Source(Section):
+    """Exactly one of its keys. A bare path stands for `path`."""
+
+    path: Annotated[str, Field(min_length=1)] | None = None
+    """A file, a folder or a glob."""
+    mpc: tuple[str, ...] | None = None
+    """Designations to fetch from the Minor Planet Center."""
+    simulate: SimulationSettings | None = None
+    """Simulated astrometry of one object."""
+    run: str | None = None
+    """The observations that a stored run used: its number, a reduction's name, or latest."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(value is not None for _, value in self) != 1:
+            raise InputError("A source is a path, or has just one of mpc, simulate and run.")
+        return self
+
+
+class Hindcast(Section):
+    until: str
+    """Fit only the observations before this UTC date, and predict the later ones."""
+    places: Count = 1
+    """How many of the later ones."""
+
+    @field_validator("until")
+    @classmethod
+    def _check(cls, text: str) -> str:
+        parse_utc(text)
+        return text
+
+
+class Solve(Section):
+    table_file: str
+    """Equations of condition, as for `piazzi solve`."""
+    published_file: str | None = None
+    """A printed solution to show beside the true one."""
+    solver: str = SolveSettings.solver
+    """qr, gauss, cauchy, cauchy-differences or cauchy-separate."""
+    omit: tuple[Count, ...] = ()
+    """Equations to leave out, counted from 1."""
+    separate: str | None = None
+    """The unknown that cauchy-separate finds last."""
+    jacobi: bool = False
+    """Also enumerate Jacobi's combinations and the determinant sums."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.settings()
+        return self
+
+    def settings(self) -> SolveSettings:
+        return SolveSettings(self.solver, self.omit, self.separate, self.jacobi)
+
+
+class UserStage(Section):
+    name: str
+    """Its name in the store and in Prefect."""
+    function: str
+    """module:function, called with each fit that has an orbit."""
+    options: Annotated[dict[str, Any], BeforeValidator(typed)] = Field(default_factory=dict)
+    """Keyword arguments for it."""
+
+    @field_validator("name")
+    @classmethod
+    def _check(cls, name: str) -> str:
+        if name in BUILT_IN_STAGES or not re.fullmatch(r"\w[\w -]*", name):
+            raise InputError(f"{name!r} is a built-in stage, or is not made of letters and digits.")
+        return name
+
+
+class Schedule(Section):
+    cron: str | None = None
+    """Minute, hour, day, month and weekday, such as "30 6 * * *"."""
+    interval_seconds: Annotated[float, Field(ge=1, le=1e9)] | None = None
+    """In place of cron: the time from one run to the next."""
+    timezone: str = "UTC"
+    """The zone of the cron times, such as Europe/Rome."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        from cronsim import CronSim, CronSimError
+
+        if (self.cron is None) == (self.interval_seconds is None):
+            raise InputError("Give either cron or interval_seconds.")
+        try:
+            ZoneInfo(self.timezone)
+        except (LookupError, ValueError, OSError):
+            raise InputError(f"No time zone {self.timezone!r}. Write it as Europe/Rome.") from None
+        if self.cron is not None:
+            try:
+                if len(self.cron.split()) != 5:
+                    raise CronSimError("it needs five fields")
+                CronSim(self.cron, datetime.now(UTC))
+            except CronSimError as error:
+                raise InputError(f"{self.cron!r} is not a cron schedule: {error}.") from None
+        return self
+
+    def __str__(self) -> str:
+        if self.cron:
+            return f"cron {self.cron} ({self.timezone})"
+        return f"every {self.interval_seconds:g} s"
+
+
+class Execution(Section):
+    runner: Literal["local", "dask"] = "local"
+    """This machine's cores, or a Dask cluster."""
+    workers: Count | None = None
+    """How many processes. By default one for each core, or none for a small job."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler. Without it, Dask starts a cluster on this machine."""
+    chunk_size: Count | None = None
+    """The most objects in one task. By default it follows the size of the work."""
+    prefect_url: str | None = None
+    """The API of a Prefect server to use, in place of one that piazzi starts."""
+    source_retries: Annotated[int, Field(ge=0)] = 2
+    """How often to try again a source that cannot be reached."""
+    source_retry_seconds: Annotated[float, Field(ge=0)] = 30.0
+    """The pause before that."""
+
+    @property
+    def uses_dask(self) -> bool:
+        return self.runner == "dask" or self.scheduler is not None
+
+
+class Config(Fitting):
+    """One reduction by piazzi."""
+
+    name: Annotated[str, Field(min_length=1)] = "reduction"
+    """Its name in the store. By default, that of the file."""
+    description: str = ""
+    """Text for the head of the summary."""
+    sources: tuple[Source, ...] = ()
+    """Where the observations come from."""
+    objects: tuple[Designation, ...] = ()
+    """The objects to reduce. By default, all in the sources."""
+    skip_objects: tuple[Designation, ...] = ()
+    """Objects to leave out."""
+    reading: ReadSettings = ReadSettings()
+    """What the files cannot say for themselves."""
+    mpc: MpcSettings = MpcSettings()
+    """How to talk to the Minor Planet Center."""
+    overrides: dict[Designation, Fitting] = Field(default_factory=dict)
+    """Other settings for single objects."""
+    hindcast: Hindcast | None = None
+    """Test each orbit by predicting later observations from earlier ones."""
+    mass: MassSettings | None = None
+    """Weigh a perturber from all the objects together."""
+    weights: WeightAnalysisSettings | None = None
+    """The weights of each object's elements."""
+    solve: Solve | None = None
+    """Solve a table of equations of condition."""
+    stages: tuple[UserStage, ...] = ()
+    """Stages of your own."""
+    store: str | None = None
+    """The store's folder. By default, piazzi-store in the working folder."""
+    outputs: tuple[str, ...] = ()
+    """Files to which each run exports its catalogue, in the format of their suffix."""
+    schedule: Schedule | None = None
+    """When `piazzi serve` runs it."""
+    execution: Execution = Execution()
+    """Where it runs."""
+
+    folders: SkipJsonSchema[tuple[Path, ...]] = Field(default=(), exclude=True)
+    """Those of the file and of the files that it extends, where plug-ins may lie."""
+    variants: SkipJsonSchema[tuple["Config", ...]] = Field(default=(), exclude=True)
+    """A sweep's reductions."""
+
+    @field_validator("stages")
+    @classmethod
+    def _check(cls, stages: tuple[UserStage, ...]) -> tuple[UserStage, ...]:
+        if len({stage.name for stage in stages}) < len(stages):
+            raise InputError("Two stages have the same name.")
+        return stages
+
+    def check_runnable(self) -> None:
+        """A config that only holds settings for `piazzi fit` needs no sources, but a run does."""
+        for each in self.variants or [self]:
+            if not each.sources and (each.mass or not each.solve):
+                raise InputError(f"{each.name} has no sources. Add some: `sources: [my.obs80]`.")
+
+    def fitting(self, designation: str | None = None) -> Fitting:
+        return self.overrides.get(designation or "", self)
+
+    def read_settings(self) -> ReadSettings:
+        return self.reading
+
+    def weight_settings(self, designation: str | None = None) -> WeightSettings:
+        return self.fitting(designation).weighting
+
+    def fit_settings(self, designation: str | None = None) -> FitSettings:
+        return self.fitting(designation).settings()
+
+    @property
+    def slug(self) -> str:
+        """The name in the few characters that Prefect's keys and any file system allow."""
+        return re.sub(r"[^a-z0-9]+", "-", self.name.lower()).strip("-")[:200] or "reduction"
+
+    @property
+    def store_folder(self) -> Path:
+        return Path(self.store or "piazzi-store").absolute()
+
+    @property
+    def plugins(self) -> list[str]:
+        """Every module:function that it names."""
+        names = [stage.function for stage in self.stages]
+        for fitting in (self, *self.overrides.values()):
+            names += [fitting.preliminary.method, fitting.weighting.plugin or ""]
+        return sorted({name for name in names if ":" in name})

@@ -1,0 +1,75 @@
+"""The Prefect flows. Import this only after `server.prefect_server` has chosen the server."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from prefect import flow
+from prefect.artifacts import create_markdown_artifact
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
+from prefect.runtime import flow_run
+from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, temporary_settings
+from prefect.states import Cancelled, Completed, Failed, State
+
+from piazzi.ephemeris.errors import PiazziError
+from piazzi.flows.config import load_config
+from piazzi.flows.outputs import write_outputs
+from piazzi.flows.progress import progress_bar
+from piazzi.flows.reduction import reduce
+from piazzi.flows.report import RunReport
+from piazzi.flows.runners import PrefectWorkers
+from piazzi.flows.server import Server
+from piazzi.flows.store.locks import BusyError
+
+FLUSH_SECONDS = 10
+
+
+@flow(name="piazzi-run", persist_result=False)
+def manual_run(config: str, overrides: list[str], force: bool, linked: bool) -> list[RunReport]:
+    """Reduce the astrometry that a config describes."""
+    return list(_reductions(config, overrides, force=force, linked=linked))
+
+
+@flow(name="piazzi", persist_result=False)
+def scheduled_run(config: str, overrides: Sequence[str] = (), force: bool = False) -> State[Any]:
+    """Reduce the astrometry that a config describes. The file is read afresh for each run."""
+    try:
+        reports = list(_reductions(config, overrides, force=force, linked=True))
+    except BusyError as error:
+        return Cancelled(name="Skipped", message=str(error))
+    except PiazziError as error:
+        print(f"piazzi: {error}", file=sys.stderr)
+        return Failed(message=str(error))
+    gist = "; ".join(report.gist for report in reports)
+    print(gist, file=sys.stderr)
+    return Completed(message=gist)
+
+
+@contextmanager
+def reporting_to(server: Server) -> Iterator[None]:
+    server.wait_until_ready()
+    addresses: dict[Any, str] = {PREFECT_API_URL: server.api_url, PREFECT_UI_URL: server.ui_url}
+    with temporary_settings(addresses):
+        try:
+            yield
+        finally:
+            # Left until exit, these would be sent to a server that has been stopped.
+            EventsWorker.drain_all(timeout=FLUSH_SECONDS)
+            APILogWorker.drain_all(timeout=FLUSH_SECONDS)
+
+
+def _reductions(
+    path: str, overrides: Sequence[str], *, force: bool, linked: bool
+) -> Iterator[RunReport]:
+    """`linked` says that the server will outlive the run, so that a link to it is worth keeping."""
+    config = load_config(path, overrides)
+    url = flow_run.ui_url if linked else None
+    for variant in config.variants or [config]:
+        with PrefectWorkers(variant) as workers, progress_bar() as show:
+            report = reduce(variant, workers, force=force, show=show, prefect_url=url)
+        # Indented text is a code block in Markdown, whatever a user's files put into it.
+        markdown = "\n".join(f"    {line}" for line in report.summary.splitlines())
+        create_markdown_artifact(markdown, f"piazzi-{variant.slug}", "Summary of the run")
+        yield write_outputs(variant, report, in_sweep=bool(config.variants))

@@ -1,0 +1,26 @@
+"""Exporting a finished run to the files that its config names."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from piazzi.ephemeris.errors import PiazziError
+from piazzi.flows.config import Config
+from piazzi.flows.report import RunReport
+from piazzi.flows.store.reader import StoreReader
+
+
+def write_outputs(config: Config, report: RunReport, *, in_sweep: bool) -> RunReport:
+    """The run is stored by now, so a file that cannot be written is only a problem to report."""
+    for path in map(Path, config.outputs):
+        from piazzi.flows.store.export import export_run
+
+        target = path.with_stem(f"{path.stem}-{config.slug}") if in_sweep else path
+        try:
+            with StoreReader(config.store_folder) as store:
+                export_run(store, report.run, target)
+        except PiazziError as error:
+            summary, problems = f"{report.summary}\n{error}", [*report.problems, str(error)]
+            report = replace(report, summary=summary, problems=problems, succeeded=False)
+        else:
+            report = replace(report, summary=f"{report.summary}\nWrote {target}")
+    return report

@@ -1,0 +1,156 @@
+"""A run in a minute's reading, written from what the store holds."""
+
+import textwrap
+from collections.abc import Iterator
+
+from piazzi.flows.config import Config
+from piazzi.flows.narrative import hindcast_lines, orbit_lines, weights_line
+from piazzi.flows.plan import HINDCAST, SOLVE, TITLES, WEIGHTING
+from piazzi.flows.report import RunReport
+from piazzi.flows.store.catalogue import Group, Selection, count_objects, entries, select_objects
+from piazzi.flows.store.encoding import Document, to_json
+from piazzi.flows.store.packs import FIT, MASS, OBSERVATIONS, WEIGHTS
+from piazzi.flows.store.reader import StoreReader
+from piazzi.flows.store.runs import Run
+from piazzi.pipeline.display import format_size
+from piazzi.pipeline.layout import format_table
+from piazzi.pipeline.mass.report import mass_report
+from piazzi.pipeline.result import Outcome
+from piazzi.pipeline.solvers.report import solution_report
+
+MOST_IN_FULL = 3
+MOST_ROWS = 15
+WIDTH = 100
+
+
+def report_on(
+    config: Config, store: StoreReader, number: int, problems: list[str], warnings: list[str]
+) -> RunReport:
+    run = store.run(number)
+    masses = list(store.documents(number, MASS).values())
+    solution = next(iter(store.documents(number, SOLVE).values()), None)
+    problems = [*problems, *_failed_stages(config, store, number)]
+    sections = [
+        _heading(config, store, run),
+        *(_in_full(config, store, run) if run.objects <= MOST_IN_FULL else _in_brief(store, run)),
+        *(mass_report(mass, brief=True) for mass in masses),
+        solution_report(solution) if solution else "",
+        _listed("Excluded", _exclusions(store, number), _records(store, number)["excluded"]),
+        _listed("Problems", problems, len(problems)),
+        _work(store, run),
+    ]
+    return RunReport(
+        run=number,
+        name=config.name,
+        store=store.folder,
+        outcomes=run.outcomes,
+        stages={
+            stage.stage: {
+                "computed": stage.computed,
+                "reused": stage.reused,
+                "seconds": stage.seconds,
+            }
+            for stage in store.stages(number)
+        },
+        masses=masses,
+        solution=solution,
+        problems=problems,
+        warnings=warnings,
+        succeeded=not problems and all(Outcome(outcome).succeeded for outcome in run.outcomes),
+        summary="\n\n".join(filter(None, sections)),
+    )
+
+
+def _records(store: StoreReader, run: int) -> Document:
+    return {"read": 0, "excluded": 0, **store.provenance(run).get("records", {})}
+
+
+def _heading(config: Config, store: StoreReader, run: Run) -> str:
+    lines = [f"{config.name}, run {run.id}", *textwrap.wrap(config.description, WIDTH)]
+    if store.provenance(run.id).get("simulated"):
+        lines.append("This run rests on SIMULATED observations.")
+    if run.objects > 1:
+        outcomes = [f"{run.outcomes[o]:,} {o}" for o in Outcome if o in run.outcomes]
+        read = _records(store, run.id)["read"]
+        lines.append(f"{run.objects:,} objects from {read:,} observations: {', '.join(outcomes)}.")
+    return "\n".join(lines)
+
+
+def _in_full(config: Config, store: StoreReader, run: Run) -> Iterator[str]:
+    for name, fit in store.stream(run.id, FIT):
+        stages = (HINDCAST, WEIGHTS, *(stage.name for stage in config.stages))
+        found = {stage: store.documents(run.id, stage, [name]).get(name) for stage in stages}
+        weights, hindcast = found.pop(WEIGHTS), found.pop(HINDCAST)
+        lines = [*orbit_lines(fit, weights), *([weights_line(weights)] if weights else [])]
+        lines += [f"{stage}: {_gist(document)}" for stage, document in found.items() if document]
+        yield "\n".join(lines)
+        yield "\n".join(hindcast_lines(hindcast)) if hindcast else ""
+
+
+def _gist(document: Document) -> str:
+    text = to_json({key: value for key, value in document.items() if key != "object"})
+    return text if len(text) <= 2 * WIDTH else f"{text[: 2 * WIDTH]} ..."
+
+
+def _in_brief(store: StoreReader, run: Run) -> Iterator[str]:
+    """All of a short catalogue. Of a long one, what needs attention."""
+    selections = {"": Selection()}
+    if run.objects > MOST_ROWS:
+        moved = Selection(group=Group.MOVED, sort="shift_sigmas", descending=True)
+        selections = {"Without a sound orbit": Selection(group=Group.FAILED), "Moved": moved}
+        if run.previous_run is not None:
+            selections["New"] = Selection(group=Group.NEW)
+    for title, selection in selections.items():
+        if count := count_objects(store, run, selection):
+            shown = f", of which the first {MOST_ROWS}" if count > MOST_ROWS else ""
+            table = _table(store, run, select_objects(store, run.id, selection, MOST_ROWS))
+            yield f"{title}: {count:,}{shown}\n{table}" if title else table
+
+
+def _table(store: StoreReader, run: Run, names: list[str]) -> str:
+    header = ("object", "outcome", "used", "rms ″", "χ²/dof", "q au", "e", "i °", "change", "")
+    rows = []
+    for entry in entries(store, run.id, names):
+        elements = [(entry.elements or {}).get(key) for key in ("q_au", "e", "i_deg")]
+        change = None if entry.shift_sigmas is None else f"{entry.shift_sigmas:.2f} σ"
+        rows.append(
+            [
+                *(entry.object, entry.outcome),
+                f"{entry.observations['used']}/{entry.observations['read']}",
+                *map(format_size, (entry.rms_arcsec, entry.reduced_chi2)),
+                *(None if value is None else f"{value:.4f}" for value in elements),
+                "new" if entry.new else change,
+                textwrap.shorten(entry.message, 60, placeholder=" ..."),
+            ]
+        )
+    return format_table(header, rows)
+
+
+def _failed_stages(config: Config, store: StoreReader, run: int) -> Iterator[str]:
+    built_in = [
+        stage for stage, on in ((HINDCAST, config.hindcast), (WEIGHTS, config.weights)) if on
+    ]
+    for stage in (*built_in, *(stage.name for stage in config.stages)):
+        for name, document in store.stream(run, stage):
+            if document.get("failed") is True and "error" in document:
+                yield f"The stage {stage} failed for {name}: {document['error']}"
+
+
+def _exclusions(store: StoreReader, run: int) -> list[str]:
+    first = store.exclusions(run, limit=MOST_ROWS)
+    return [f"{record.file}, line {record.line}: {record.reason}" for record in first]
+
+
+def _listed(title: str, lines: list[str], count: int) -> str:
+    more = [f"and {count - MOST_ROWS:,} more"] if count > MOST_ROWS else []
+    return "\n  ".join([f"{title}: {count:,}", *lines[:MOST_ROWS], *more]) if count else ""
+
+
+def _work(store: StoreReader, run: Run) -> str:
+    rows = [
+        (TITLES.get(s.stage, s.stage), f"{s.computed:,}", f"{s.reused:,}", f"{s.seconds:.2f}")
+        for s in store.stages(run.id)
+        if s.stage not in ("read", OBSERVATIONS, WEIGHTING)
+    ]
+    table = format_table(("stage", "computed", "reused", "seconds"), rows)
+    return f"{table}\nStored as run {run.id} in {store.folder}"
