@@ -7,13 +7,21 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from piazzi.api.run import run as run
+    from piazzi.api.figures import figures as figures
     from piazzi.api.mass import Mass as Mass
     from piazzi.api.mass import mass as mass
     from piazzi.api.mass import mass_from_sums as mass_from_sums
     from piazzi.api.mass import mass_search as mass_search
+    from piazzi.api.report import report as report
+    from piazzi.api.run import run as run
     from piazzi.api.solve import Solution as Solution
     from piazzi.api.solve import solve as solve
+    from piazzi.api.store import Store as Store
+    from piazzi.api.store import open_store as open_store
+    from piazzi.api.upkeep import RunDiff as RunDiff
+    from piazzi.api.upkeep import diff as diff
+    from piazzi.api.upkeep import export as export
+    from piazzi.api.upkeep import prune as prune
     from piazzi.api.weights import Weights as Weights
     from piazzi.api.weights import weights as weights
     from piazzi.ephemeris.errors import InputError as InputError
@@ -31,6 +39,14 @@ _HOMES = {
     "solve": "piazzi.api.solve",
     "Weights": "piazzi.api.weights",
     "weights": "piazzi.api.weights",
+    "figures": "piazzi.api.figures",
+    "report": "piazzi.api.report",
+    "Store": "piazzi.api.store",
+    "open_store": "piazzi.api.store",
+    "RunDiff": "piazzi.api.upkeep",
+    "diff": "piazzi.api.upkeep",
+    "export": "piazzi.api.upkeep",
+    "prune": "piazzi.api.upkeep",
     "InputError": "piazzi.ephemeris.errors",
     "PiazziError": "piazzi.ephemeris.errors",
 }

@@ -136,9 +136,13 @@ def _upgrade(connection: sqlite3.Connection) -> None:
         schema.migrate(connection)
 
 
-def _open_to_write(folder: Path) -> sqlite3.Connection:
+def _check_folder(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise StoreError(f"A store is a folder, and {folder} is a file.")
+
+
+def _open_to_write(folder: Path) -> sqlite3.Connection:
+    _check_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
     with _closed_on_failure(_connect(folder / FILE_NAME, "mode=rwc")) as connection:
         if _checked_format(connection, folder) == 0:
@@ -163,6 +167,7 @@ def _prepare_new_file(connection: sqlite3.Connection) -> None:
 
 def _open_to_read(folder: Path) -> sqlite3.Connection:
     absent = NoStoreError(f"There is no store in {folder}. `piazzi run CONFIG` makes one.")
+    _check_folder(folder)
     if not (folder / FILE_NAME).is_file():
         raise absent
     with _closed_on_failure(_connect_to_read(folder / FILE_NAME)) as connection:

@@ -21,6 +21,7 @@ from piazzi.flows.store.encoding import (
 )
 from piazzi.flows.store.packs import FIT
 from piazzi.flows.store.runs import NextRun, Run, StageTiming, Status
+from piazzi.pipeline.observations.designations import normalize
 from piazzi.pipeline.observations.table import Exclusion
 
 DEFAULT_FOLDER = Path("piazzi-store")
@@ -33,6 +34,11 @@ _RUNS = """
 _MEMBERS = "members JOIN results ON results.id = members.result"
 _OF_RUN = "members.run = ? AND members.stage = ?"
 _AMONG = "IN (SELECT value FROM json_each(?))"
+
+
+def _absent(run: int, stage: str, subject: str) -> NotStoredError:
+    what = "object" if stage == FIT else f"{stage} result for"
+    return NotStoredError(f"Run {run} has no {what} {subject!r}.")
 
 
 class StoreReader:
@@ -59,6 +65,9 @@ class StoreReader:
         """Newest first; of one reduction, if named."""
         query = f"{_RUNS} WHERE name = coalesce(?, name) ORDER BY id DESC LIMIT ? OFFSET ?"
         return [self._run(row) for row in self.database.rows(query, (name, limit, offset))]
+
+    def count_runs(self) -> int:
+        return int(self.database.value("SELECT count(*) FROM runs"))
 
     def run(self, reference: int | str = "latest") -> Run:
         """A run by its number, or the last completed one: "latest", or a reduction's name."""
@@ -111,10 +120,14 @@ class StoreReader:
     ) -> list[Exclusion]:
         which = "" if designation is None else "AND object = :object"
         rows = self.database.rows(
-            f"SELECT file, line, object, reason FROM exclusions WHERE run = :run {which} LIMIT :n",
+            f"SELECT file, line, object, reason FROM exclusions WHERE run = :run {which} "
+            "ORDER BY rowid LIMIT :n",
             {"run": run, "object": designation, "n": limit},
         )
         return [Exclusion(*row) for row in rows]
+
+    def count_exclusions(self, run: int) -> int:
+        return int(self.database.value("SELECT count(*) FROM exclusions WHERE run = ?", (run,)))
 
     def next_runs(self) -> list[NextRun]:
         """The next time of each schedule that is being served, soonest first."""
@@ -136,16 +149,39 @@ class StoreReader:
     ) -> dict[str, Document]:
         return {r[0]: from_json(r[1]) for r in self._members("document", run, stage, subjects)}
 
+    def document(self, run: int, stage: str, subject: str) -> Document:
+        found = self.documents(run, stage, [subject])
+        if subject not in found:
+            raise _absent(run, stage, subject)
+        return found[subject]
+
     def columns(
         self, run: int, stage: str, subjects: Iterable[str] | None = None
     ) -> dict[str, Columns]:
         return self._sliced(self._members("parquet, first_row, row_count", run, stage, subjects))
 
-    def subjects(self, run: int, stage: str) -> list[str]:
+    def subjects(self, run: int, stage: str, *, limit: int = -1) -> list[str]:
         """In the order of a catalogue: numbered objects first, by number."""
         query = f"""SELECT subject FROM members LEFT JOIN fits USING (result)
-                    WHERE {_OF_RUN} ORDER BY sort_key, subject"""
-        return [row[0] for row in self.database.rows(query, (run, stage))]
+                    WHERE {_OF_RUN} ORDER BY sort_key, subject LIMIT ?"""
+        return [row[0] for row in self.database.rows(query, (run, stage, limit))]
+
+    def find_object(self, run: int, name: str, stage: str = FIT) -> str:
+        """The stored designation that a user means, however they spell it."""
+        spellings = [valid_text(str(name)), normalize(str(name)), str(name).lower()]
+        found = self.fingerprints(run, stage, spellings)
+        for spelling in spellings:
+            if spelling in found:
+                return spelling
+        raise _absent(run, stage, spellings[0])
+
+    def changes(self, run: int, designations: Iterable[str]) -> dict[str, Document]:
+        """How each object's fit stands to the reduction's previous run."""
+        rows = self._members("new, reused, shift_sigmas", run, FIT, designations)
+        return {
+            name: {"new": bool(new), "reused": bool(reused), "shift_sigmas": shift}
+            for name, new, reused, shift in rows
+        }
 
     def stream(
         self, run: int, stage: str = FIT, subjects: list[str] | None = None

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
-from typing import NamedTuple
 
 
 class Status(StrEnum):
@@ -33,14 +32,16 @@ class Run:
         return sum(self.outcomes.values())
 
 
-class StageTiming(NamedTuple):
+@dataclass(frozen=True)
+class StageTiming:
     stage: str
     seconds: float
     computed: int
     reused: int
 
 
-class NextRun(NamedTuple):
+@dataclass(frozen=True)
+class NextRun:
     name: str
     description: str
     time_utc: datetime

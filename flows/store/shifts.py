@@ -6,7 +6,11 @@ from typing import Any
 import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
+from piazzi.ephemeris.constants import J2000_JD
 from piazzi.ephemeris.errors import PiazziError
+from piazzi.pipeline.exchange.document import orbit_from_document
+from piazzi.pipeline.exchange.values import finite
+from piazzi.pipeline.prediction.difference import mahalanobis
 
 NOTABLE_SIGMAS = 3.0
 """A shift beyond this is more than new observations should cause, and needs attention."""
@@ -26,7 +30,7 @@ def shift_sigmas(old: Fitted, new: Fitted) -> float | None:
     poorer, better = sorted((old, new), key=lambda fit: np.trace(_state(fit)[1][:3, :3]))[::-1]
     try:
         here, there = _state(poorer), _state_at_epoch_of(better, poorer)
-        return _distance(there[0] - here[0], there[1] + here[1])
+        return finite(mahalanobis(there[0] - here[0], there[1] + here[1]))
     except (PiazziError, np.linalg.LinAlgError):
         return None
 
@@ -40,20 +44,6 @@ def _state(fit: Fitted) -> tuple[Floats, Floats]:
 def _state_at_epoch_of(fit: Fitted, other: Fitted) -> tuple[Floats, Floats]:
     if fit["state"]["epoch_jd_tdb"] == other["state"]["epoch_jd_tdb"]:
         return _state(fit)
-    from piazzi.ephemeris.constants import J2000_JD
-    from piazzi.pipeline.exchange.document import orbit_from_document
-
     orbit = orbit_from_document(dict(fit)).at(other["state"]["epoch_jd_tdb"] - J2000_JD)
     assert orbit.covariance is not None
     return orbit.state.vector, orbit.covariance[:6, :6]
-
-
-def _distance(difference: Floats, covariance: Floats) -> float | None:
-    scale = np.sqrt(np.diag(covariance))
-    if not (np.all(scale > 0) and np.isfinite(covariance).all()):
-        return None
-    variances, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
-    # Fixed elements leave directions with no variance but rounding, and no sigma to count in.
-    measured = variances > 10 * np.finfo(float).eps
-    along = (difference / scale) @ axes
-    return float(np.sqrt(np.sum(along[measured] ** 2 / variances[measured])))

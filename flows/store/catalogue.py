@@ -1,0 +1,167 @@
+"""A run's objects as a table to search, sort and page through, and one object over the runs."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, Literal, get_args
+
+from piazzi.flows.store.encoding import Document, from_json, to_json
+from piazzi.flows.store.packs import FIT
+from piazzi.flows.store.reader import StoreReader
+from piazzi.flows.store.runs import Run
+from piazzi.flows.store.shifts import NOTABLE_SIGMAS
+from piazzi.pipeline.result import Outcome
+
+SortKey = Literal[
+    "object", "outcome", "used", "rejected", "arc_days", "rms_arcsec", "reduced_chi2",
+    "a_au", "q_au", "e", "i_deg", "shift_sigmas",
+]  # fmt: skip
+
+# Only these fixed texts ever become part of a query.
+_ORDER = {key: key for key in get_args(SortKey)} | {"object": "sort_key"}
+_FAILURES = [outcome.value for outcome in Outcome if not outcome.succeeded]
+_FITS = "members CROSS JOIN fits USING (result)"
+
+
+class Group(StrEnum):
+    """The kinds of object that need attention."""
+
+    FAILED = "failed"
+    MOVED = "moved"
+    NEW = "new"
+
+
+_GROUPS = {
+    Group.FAILED: "outcome IN (SELECT value FROM json_each(:failures))",
+    Group.MOVED: "shift_sigmas > :notable",
+    Group.NEW: "new",
+}
+
+
+@dataclass(frozen=True)
+class Selection:
+    search: str = ""
+    """A part of the designation, in either case."""
+    outcome: Outcome | None = None
+    group: Group | None = None
+    sort: SortKey = "object"
+    descending: bool = False
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One object in one run."""
+
+    object: str
+    outcome: str
+    message: str
+    observations: dict[str, int]
+    arc_days: float | None
+    rms_arcsec: float | None
+    chi2: float | None
+    reduced_chi2: float | None
+    epoch_jd_tdb: float | None
+    elements: Document | None
+    reused: bool
+    new: bool
+    shift_sigmas: float | None
+    """Since the reduction's previous run. Null unless the orbit was fitted again."""
+
+
+@dataclass(frozen=True)
+class Version:
+    """One result for an object, and the runs that share it."""
+
+    reduction: str
+    first_run: int
+    last_run: int
+    started_utc: str
+    entry: Entry
+
+
+def _where(run: int, selection: Selection) -> tuple[str, dict[str, Any]]:
+    conditions = ["run = :run AND stage = :stage"]
+    if selection.search:
+        conditions.append("instr(lower(subject), lower(:search))")
+    if selection.outcome:
+        conditions.append("outcome = :outcome")
+    if selection.group:
+        conditions.append(_GROUPS[selection.group])
+    parameters = {"run": run, "stage": FIT, "failures": to_json(_FAILURES)}
+    return " AND ".join(conditions), parameters | vars(selection) | {"notable": NOTABLE_SIGMAS}
+
+
+def count_objects(store: StoreReader, run: Run, selection: Selection) -> int:
+    if not selection.search and selection.group in (None, Group.FAILED):
+        wanted = _FAILURES if selection.group else run.outcomes
+        return sum(run.outcomes.get(o, 0) for o in wanted if selection.outcome in (None, o))
+    where, parameters = _where(run.id, selection)
+    return int(store.database.value(f"SELECT count(*) FROM {_FITS} WHERE {where}", parameters))
+
+
+def select_objects(
+    store: StoreReader, run: int, selection: Selection, limit: int = -1, offset: int = 0
+) -> list[str]:
+    """In order, except that an exact match of the search comes first and missing values last."""
+    where, parameters = _where(run, selection)
+    exact = "subject = :search COLLATE NOCASE DESC," if selection.search else ""
+    direction = "DESC" if selection.descending else "ASC"
+    query = f"""SELECT subject FROM {_FITS} WHERE {where}
+                ORDER BY {exact} {_ORDER[selection.sort]} {direction} NULLS LAST, subject
+                LIMIT :limit OFFSET :offset"""
+    rows = store.database.rows(query, parameters | {"limit": limit, "offset": offset})
+    return [row[0] for row in rows]
+
+
+def entries(store: StoreReader, run: int, designations: list[str]) -> list[Entry]:
+    query = """SELECT document, reused, new, shift_sigmas FROM json_each(?) AS wanted
+               CROSS JOIN members ON run = ? AND members.stage = ? AND subject = wanted.value
+               JOIN results ON results.id = result ORDER BY wanted.key"""
+    return [_entry(*row) for row in store.database.rows(query, (to_json(designations), run, FIT))]
+
+
+def orbit_shapes(
+    store: StoreReader, run: int, selection: Selection, one_in: int = 1
+) -> dict[str, list[Any]]:
+    """Columns for plotting the selected orbits, evenly thinned."""
+    where, parameters = _where(run, selection)
+    names = ("object", "outcome", "a_au", "q_au", "e", "i_deg")
+    # Results are numbered in the order of writing, so scramble them (Knuth's hash) to thin fairly.
+    query = f"""SELECT subject AS {", ".join(names)} FROM {_FITS} WHERE {where} AND e IS NOT NULL
+                AND (members.result * 2654435761 % 4294967296) * :one_in < 4294967296"""
+    rows = store.database.rows(query, parameters | {"one_in": one_in})
+    return {name: [row[index] for row in rows] for index, name in enumerate(names)}
+
+
+def history(store: StoreReader, designation: str, limit: int = -1) -> list[Version]:
+    """The object's different results in each reduction, newest first."""
+    # Beside a lone min(), SQLite takes the other columns from the row of that minimum.
+    query = """SELECT name, min(run), json_group_array(run), started_utc,
+                   (SELECT document FROM results WHERE results.id = result),
+                   reused, new, shift_sigmas
+               FROM runs CROSS JOIN members ON run = runs.id AND stage = ? AND subject = ?
+               GROUP BY name, result ORDER BY 2 DESC LIMIT ?"""
+    return [
+        Version(name, first, max(from_json(runs)), started, _entry(*rest))
+        for name, first, runs, started, *rest in store.database.rows(
+            query, (FIT, designation, limit)
+        )
+    ]
+
+
+def _entry(document: str, reused: int, new: int, shift_sigmas: float | None) -> Entry:
+    fit = from_json(document)
+    return Entry(
+        object=fit["object"],
+        outcome=fit["outcome"],
+        message=fit.get("message") or "",
+        observations=fit.get("observations") or {},
+        arc_days=(fit.get("arc") or {}).get("days"),
+        rms_arcsec=fit.get("rms_arcsec"),
+        chi2=fit.get("chi2"),
+        reduced_chi2=fit.get("reduced_chi2"),
+        epoch_jd_tdb=(fit.get("state") or {}).get("epoch_jd_tdb"),
+        elements=fit.get("elements"),
+        reused=bool(reused),
+        new=bool(new),
+        shift_sigmas=shift_sigmas,
+    )

@@ -1,0 +1,148 @@
+"""`piazzi.open_store`: the results of runs, as DataFrames."""
+
+import os
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+
+from piazzi.api.orbit import Orbit
+from piazzi.ephemeris.errors import InputError
+from piazzi.flows.store.catalogue import history
+from piazzi.flows.store.comparison import flatten
+from piazzi.flows.store.export import catalogue_tables, exclusion_columns, with_utc
+from piazzi.flows.store.observations import stored_astrometry
+from piazzi.flows.store.packs import FIT, MASS, WEIGHTS
+from piazzi.flows.store.reader import DEFAULT_FOLDER, StoreReader
+from piazzi.flows.store.runs import Run, StageTiming
+from piazzi.pipeline.exchange.document import orbit_from_document
+from piazzi.pipeline.result import Outcome
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+class Store:
+    """A store, read-only. It holds no file open, and sees each run as soon as that starts.
+
+    A `run` is its number, "latest" for the last completed one, or a reduction's name.
+    """
+
+    def __init__(self, _folder: Path) -> None:
+        self._folder = _folder
+
+    def __fspath__(self) -> str:
+        return str(self._folder)
+
+    def __repr__(self) -> str:
+        return f"<Store {self._folder}>"
+
+    def runs(self) -> pd.DataFrame:
+        """A row a run, oldest first, with its objects counted by outcome."""
+        names = [field.name for field in fields(Run) if field.name != "outcomes"]
+        with StoreReader(self) as store:
+            rows = [
+                asdict(run)
+                | {"status": run.status.value, "objects": run.objects}
+                | {outcome.value: run.outcomes.get(outcome, 0) for outcome in Outcome}
+                for run in reversed(store.runs())
+            ]
+        columns = [*names, "objects", *(outcome.value for outcome in Outcome)]
+        return pd.DataFrame(rows, columns=columns).rename(columns={"id": "run"})
+
+    def objects(self, *, run: int | str = "latest") -> pd.DataFrame:
+        """A row an object, with the columns of `piazzi export`."""
+        with StoreReader(self) as store:
+            table = pa.concat_tables(catalogue_tables(store, store.run(run).id))
+        frame: pd.DataFrame = table.to_pandas()
+        return frame
+
+    def orbit(self, object: str, *, run: int | str = "latest") -> Orbit:
+        """Raises `PiazziError` if the object's fit found none."""
+        with StoreReader(self) as store:
+            chosen, name = _locate(store, run, object)
+            fit = store.document(chosen, FIT, name)
+        return Orbit(orbit_from_document(fit), fit)
+
+    def residuals(self, object: str, *, run: int | str = "latest") -> pd.DataFrame:
+        """A row an observation: its residual, sigma, bias and flag."""
+        with StoreReader(self) as store:
+            chosen, name = _locate(store, run, object)
+            return pd.DataFrame(dict(with_utc(store.columns(chosen, FIT, [name]).get(name, {}))))
+
+    def observations(self, object: str, *, run: int | str = "latest") -> pd.DataFrame:
+        """The observations that the run read, as they are stored."""
+        with StoreReader(self) as store:
+            chosen, name = _locate(store, run, object)
+            return pd.DataFrame(vars(stored_astrometry(store, chosen, [name]).observations))
+
+    def history(self, object: str) -> pd.DataFrame:
+        """A row for each different result that the object has had, oldest first."""
+        with StoreReader(self) as store:
+            rows = [asdict(version) for version in reversed(history(store, object))]
+        return pd.DataFrame([flatten(row.pop("entry")) | row for row in rows])
+
+    def exclusions(self, *, run: int | str = "latest") -> pd.DataFrame:
+        """The file, line and reason of each record that could not be used."""
+        with StoreReader(self) as store:
+            return pd.DataFrame(exclusion_columns(store, store.run(run).id))
+
+    def stages(self, *, run: int | str = "latest") -> pd.DataFrame:
+        """Each stage's seconds, and how many results it computed and reused."""
+        with StoreReader(self) as store:
+            rows = [asdict(stage) for stage in store.stages(store.run(run).id)]
+        return pd.DataFrame(rows, columns=[field.name for field in fields(StageTiming)])
+
+    def results(self, stage: str, *, run: int | str = "latest") -> pd.DataFrame:
+        """The documents of any stage, such as "mass" or "weights", with nested keys dotted."""
+        with StoreReader(self) as store:
+            chosen = store.run(run).id
+            if stage not in (stages := [timing.stage for timing in store.stages(chosen)]):
+                raise InputError(f"Run {chosen} has no stage {stage!r}, only {', '.join(stages)}.")
+            return pd.DataFrame([flatten(document) for _, document in store.stream(chosen, stage)])
+
+    def config(self, *, run: int | str = "latest") -> dict[str, Any]:
+        """With every default filled in."""
+        with StoreReader(self) as store:
+            return store.config(store.run(run).id)
+
+    def provenance(self, *, run: int | str = "latest") -> dict[str, Any]:
+        """The hashes of the inputs and the ephemeris, the versions, and the warnings."""
+        with StoreReader(self) as store:
+            return store.provenance(store.run(run).id)
+
+    def figures(
+        self, object: str | None = None, *, perturber: str | None = None, run: int | str = "latest"
+    ) -> "dict[str, Figure]":
+        """The dashboard's figures of an object and its weights, of a mass, or else of the run."""
+        from piazzi.api.figures import as_plotly
+        from piazzi.dashboard import contents
+        from piazzi.dashboard.queries.runs import Window
+        from piazzi.flows.store.catalogue import Selection
+
+        with StoreReader(self) as store:
+            chosen = store.run(run)
+            if perturber is not None:
+                name = store.find_object(chosen.id, perturber, MASS)
+                parts = [contents.mass_content(store, chosen, name)]
+            elif object is not None:
+                name = store.find_object(chosen.id, object)
+                parts = [contents.object_content(store, chosen, name)]
+                if store.fingerprints(chosen.id, WEIGHTS, [name]):
+                    parts.append(contents.weights_content(store, chosen, name))
+            else:
+                parts = [contents.run_content(store, chosen, Selection(), Window(size=1))]
+        return as_plotly({k: figure for part in parts for k, figure in part["figures"].items()})
+
+
+def _locate(store: StoreReader, run: int | str, object: str) -> tuple[int, str]:
+    chosen = store.run(run).id
+    return chosen, store.find_object(chosen, object)
+
+
+def open_store(folder: str | os.PathLike[str] = DEFAULT_FOLDER) -> Store:
+    """The store that `piazzi run` wrote in `folder`."""
+    with StoreReader(folder) as store:
+        return Store(store.folder.absolute())

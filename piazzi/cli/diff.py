@@ -1,0 +1,99 @@
+"""`piazzi diff`."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from piazzi.cli._output import JsonFlag, print_json, print_table, print_text, warn
+from piazzi.cli._store import DEFAULT_STORE, StoreOption
+
+if TYPE_CHECKING:
+    from piazzi.flows.store.catalogue import Entry
+    from piazzi.flows.store.comparison import Comparison, OrbitChange
+
+_WIDEST_VALUE = 40
+
+
+def diff(
+    old: Annotated[
+        str | None, typer.Argument(metavar="[OLD]", help="By default, the run before NEW.")
+    ] = None,
+    new: Annotated[
+        str | None, typer.Argument(metavar="[NEW]", help="By default, the latest run.")
+    ] = None,
+    limit: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Rows of the table; 0 for all.")
+    ] = 20,
+    store: StoreOption = DEFAULT_STORE,
+    json: JsonFlag = False,
+) -> None:
+    """Compare two runs: the settings, the outcomes, and each orbit's shift in sigmas.
+
+    A run is its number, latest, or a reduction's name. With --json the first line is the
+    comparison of the runs, and each further line an object that differs.
+    """
+    from dataclasses import asdict
+
+    from piazzi.flows.store import comparison
+    from piazzi.flows.store.reader import StoreReader
+
+    with StoreReader(store) as reader:
+        runs = comparison.choose_runs(reader, old, new)
+        for run in runs:
+            if run.status != "completed":
+                warn(f"Run {run.id} has not completed, so objects may be missing from it.")
+        pending = comparison.differing_objects(reader, *runs)
+        summary = comparison.compare_runs(reader, *runs, pending)
+        ranked = comparison.measured(reader, *runs, pending)
+        if json:
+            print_json({"schema": 1, **summary.to_document()})
+            for change in comparison.orbit_changes(reader, *runs, ranked):
+                print_json(asdict(change))
+        else:
+            _print_summary(summary)
+            shown = list(comparison.orbit_changes(reader, *runs, ranked[: limit or None]))
+            _print_objects(shown, len(ranked))
+
+
+def _print_summary(summary: "Comparison") -> None:
+    from piazzi.flows.store.encoding import to_json
+    from piazzi.pipeline.display import format_size, format_value
+
+    old, new = summary.old, summary.new
+    counts = ", ".join(f"{number:,} {kind}" for kind, number in summary.counts.items())
+    print_text(f"Run {old.id} ({old.name}) to run {new.id} ({new.name}): {counts}.")
+    if not summary.settings:
+        print_text("The settings are the same.")
+    for difference in (*summary.settings, *summary.provenance):
+        before, after = (to_json(value) for value in (difference.old, difference.new))
+        before, after = (t if len(t) <= _WIDEST_VALUE else f"{t[:37]}..." for t in (before, after))
+        print_text(f"  {difference.key}: {before} -> {after}")
+    for mass in summary.masses:
+        before = format_value(mass.old_gm_km3_s2, mass.old_gm_sigma_km3_s2)
+        after = format_value(mass.new_gm_km3_s2, mass.new_gm_sigma_km3_s2)
+        shift = format_size(mass.shift_sigmas)
+        print_text(f"GM of {mass.perturber}: {before} -> {after} km³/s², {shift} sigma")
+
+
+def _print_objects(changes: list["OrbitChange"], total: int) -> None:
+    from piazzi.pipeline.display import format_size
+
+    def both(change: "OrbitChange", describe: Callable[["Entry"], object]) -> str:
+        texts = [str(describe(entry)) for entry in (change.old, change.new) if entry]
+        return " -> ".join(dict.fromkeys(texts))
+
+    rows = [
+        (
+            *(change.object, change.change, format_size(change.shift_sigmas)),
+            both(change, lambda entry: entry.outcome),
+            both(change, lambda entry: entry.observations.get("used")),
+            both(change, lambda entry: format_size(entry.rms_arcsec)),
+        )
+        for change in changes
+    ]
+    if rows:
+        print_text()
+        print_table(("object", "change", "shift (sigma)", "outcome", "used", "RMS (″)"), rows)
+    if total > len(rows):
+        print_text(f"... and {total - len(rows):,} more. --limit 0 lists them all.")
