@@ -13,6 +13,9 @@ from piazzi.pipeline.observations.designations import is_permanent, is_provision
 from piazzi.pipeline.observations.table import Astrometry, Kind, Observations
 from piazzi.pipeline.text.cells import distinct, spread
 
+Link = tuple[str, str]
+Identities = Mapping[str, Sequence[str]]
+
 # Comets that are also numbered minor planets (the MPC's "Dual-Status Objects").
 _DUAL_STATUS = {
     **{"95P": "2060", "107P": "4015", "133P": "7968", "174P": "60558", "176P": "118401"},
@@ -24,26 +27,45 @@ _DECIMAL_ROUNDING_ARCSEC = 0.036
 _NEIGHBOURS = 8
 
 
-def unify_names(found: Astrometry, identities: Mapping[str, Sequence[str]]) -> Astrometry:
-    """Rename by the links that the records make, and then by those that the user declares."""
+def find_links(found: Astrometry) -> set[Link]:
+    """Each number in the records, with each provisional designation beside it or with ""."""
     names, rows = distinct(found.observations.designation)
-    linked = _links(found, names, rows)
-    present = {*names, *linked.values()}
-    dual = {comet: number for comet, number in _DUAL_STATUS.items() if number in present}
+    aliases, alias_rows = distinct(found.annotation("provID"))
+    pairs = (divmod(pair, len(aliases)) for pair in distinct(rows * len(aliases) + alias_rows)[0])
+    return {
+        (names[name], aliases[alias] if is_provisional(aliases[alias]) else "")
+        for name, alias in pairs
+        if is_permanent(names[name])
+    }
+
+
+def final_names(links: set[Link], identities: Identities) -> Callable[[str], str]:
+    """The name to report: by the links in the records, and then by those that the user declares."""
+    owners = defaultdict(set)
+    for number, alias in links:
+        owners[_without_comet_type(alias)].add(number)
+    # A designation that the records give to two numbers is left to neither.
+    linked = {
+        alias: min(numbers) for alias, numbers in owners.items() if alias and len(numbers) == 1
+    }
+    numbers = {number for number, _ in links}
+    dual = {comet: number for comet, number in _DUAL_STATUS.items() if number in numbers}
 
     def by_records(name: str) -> str:
-        name = linked.get(_without_comet_type(name), name) if linked else name
+        name = linked.get(_without_comet_type(name), name)
         return dual.get(name, name)
 
-    declared = _declared(
-        identities, lambda name: by_records(name if name in present else normalize(name))
-    )
+    declared = _declared(identities, lambda name: by_records(normalize(name)))
+    if not declared:
+        return by_records
+    return lambda name: declared.get(by_records(normalize(name)), by_records(name))
 
-    def rename(name: str) -> str:
-        return declared.get(by_records(name), by_records(name))
 
-    renamed = [rename(name) for name in names]
-    excluded = tuple(e._replace(designation=rename(e.designation)) for e in found.excluded)
+def rename(found: Astrometry, links: set[Link], identities: Identities) -> Astrometry:
+    final_name = final_names(links, identities)
+    names, rows = distinct(found.observations.designation)
+    renamed = [final_name(name) for name in names]
+    excluded = tuple(e._replace(designation=final_name(e.designation)) for e in found.excluded)
     if renamed == names:
         return replace(found, excluded=excluded)
     observations = replace(found.observations, designation=spread(renamed, rows))
@@ -55,21 +77,7 @@ def _without_comet_type(name: str) -> str:
     return name[1:] if name[1:2] == "/" and name[0] != "S" else name
 
 
-def _links(found: Astrometry, names: list[str], rows: Integers) -> dict[str, str]:
-    """The number of each provisional designation that shares a record with exactly one."""
-    aliases, alias_rows = distinct(found.annotation("provID"))
-    pairs, _ = distinct(rows * len(aliases) + alias_rows)
-    numbers = defaultdict(set)
-    for pair in pairs:
-        name, alias = names[pair // len(aliases)], aliases[pair % len(aliases)]
-        if alias and alias != name and is_permanent(name) and is_provisional(alias):
-            numbers[_without_comet_type(alias)].add(name)
-    return {alias: owners.pop() for alias, owners in numbers.items() if len(owners) == 1}
-
-
-def _declared(
-    identities: Mapping[str, Sequence[str]], spell: Callable[[str], str]
-) -> dict[str, str]:
+def _declared(identities: Identities, spell: Callable[[str], str]) -> dict[str, str]:
     """The name to report for each name that the user has joined to another."""
     parents: dict[str, str] = {}
 
@@ -164,7 +172,9 @@ def _distance(a: Observations, b: Observations) -> Floats:
         ra_arcsec / (ra_step + _DECIMAL_ROUNDING_ARCSEC),
         dec_arcsec / (dec_step + _DECIMAL_ROUNDING_ARCSEC),
     )
-    echo = abs(a.radar_value - b.radar_value) / np.maximum(a.radar_sigma, b.radar_sigma)
+    # A Doppler shift is in proportion to its frequency, which in some files is only nominal.
+    scale = np.where(a.kind == Kind.DOPPLER, a.radar_frequency_mhz / b.radar_frequency_mhz, 1)
+    echo = abs(a.radar_value - scale * b.radar_value) / np.maximum(a.radar_sigma, b.radar_sigma)
     echo[~_equal(a, b, "transmitter", "radar_from_surface")] = np.inf
     apart = np.where(a.kind == Kind.OPTICAL, place, echo)
     # The sum ranks rival pairs; each part alone decides whether a pair agrees at all.
@@ -186,9 +196,10 @@ def _group(
     steps = [np.nan_to_num(precision).tolist() for precision in precisions]
     series = dict(zip(rows, zip(chosen.file.tolist(), *steps, strict=True), strict=True))
     lacks = (np.isnan(chosen.rms_dec_arcsec), chosen.catalogue == "", chosen.mode == "")
-    rank = dict(
-        zip(rows, zip(*(lack.tolist() for lack in lacks), *steps, rows, strict=True), strict=True)
-    )
+    # Among equals the more cautious error wins, so that the order of the rows does not matter.
+    errors = np.nan_to_num([-chosen.rms_dec_arcsec, -chosen.rms_ra_cosdec_arcsec]).tolist()
+    merits = zip(*(lack.tolist() for lack in lacks), *steps, *errors, rows, strict=True)
+    rank = dict(zip(rows, merits, strict=True))
 
     groups = {row: [row] for row in rows}
     for a, b, is_copy in zip(first, second, copies, strict=True):

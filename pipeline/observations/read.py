@@ -1,15 +1,16 @@
 """From files, folders and tables to one `Astrometry`: the only way in for observations."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from piazzi.ephemeris.errors import InputError
-from piazzi.pipeline.observations.formats.recognition import NoAstrometryError, read_content
-from piazzi.pipeline.observations.formats.values import Faults
-from piazzi.pipeline.observations.designations import is_permanent, is_provisional
-from piazzi.pipeline.observations.merging import drop_duplicates, unify_names
+from piazzi.pipeline.observations.formats.frames import read_frame
+from piazzi.pipeline.observations.formats.recognition import read_content
+from piazzi.pipeline.observations.formats.values import Faults, NoAstrometryError
+from piazzi.pipeline.observations.merging import drop_duplicates, find_links, rename
 from piazzi.pipeline.observations.settings import ReadSettings
 from piazzi.pipeline.observations.sources import (
     NamedBytes,
@@ -18,8 +19,7 @@ from piazzi.pipeline.observations.sources import (
     expand_sources,
     list_sources,
 )
-from piazzi.pipeline.observations.table import Astrometry, Exclusion, Kind, Observations
-from piazzi.pipeline.text.cells import distinct
+from piazzi.pipeline.observations.table import Astrometry, Kind, Observations
 from piazzi.pipeline.text.files import decompress, read_bytes, source_name
 
 __all__ = [
@@ -30,9 +30,11 @@ __all__ = [
     "describe_reading",
     "expand_sources",
     "read_astrometry",
+    "read_pieces",
 ]
 
 _DEFAULTS = ReadSettings()
+_SHOWN = 10
 _REPLACED = "replaced by a later measurement (marked X)"
 
 
@@ -48,31 +50,36 @@ def read_astrometry(
     `annotate` also keeps the ADES fields that no fit needs, and `keep_replaced` the records that
     the MPC has superseded: a conversion wants both.
     """
-    parts, failures = [], []
-    for source, named in list_sources(sources):
+    pieces = read_pieces(sources, settings, annotate=annotate, keep_replaced=keep_replaced)
+    found = Astrometry.concatenate(list(pieces))
+    found = drop_duplicates(rename(found, find_links(found), settings.identities))
+    annotations = found.annotations if annotate else {}
+    return replace(found, excluded=tuple(sorted(found.excluded)), annotations=annotations)
+
+
+def read_pieces(
+    sources: Sources,
+    settings: ReadSettings = _DEFAULTS,
+    *,
+    annotate: bool = False,
+    keep_replaced: bool = False,
+) -> Iterator[Astrometry]:
+    """One file at a time, not yet merged, for catalogues too large to hold at once."""
+    failures, listed = [], list_sources(sources)
+    for source, named in listed:
         try:
-            parts.append(_read_source(source, settings, annotate))
+            yield _read_source(source, settings, annotate, keep_replaced)
         except NoAstrometryError as error:
-            # A folder may hold a README; a file asked for by name must hold astrometry.
-            if named:
+            # A folder may hold a README, and one spoilt file must not stop the others.
+            if named and not error.excluded:
                 raise
-            failures.append(error)
-            parts.append(Astrometry(Observations.of(0), error.excluded, (str(error),)))
-    if len(failures) == len(parts):
-        raise InputError("; ".join(map(str, failures[:3])) or "no astrometry was given")
-    found = unify_names(Astrometry.concatenate(parts), settings.identities)
-    if not keep_replaced:
-        replaced = np.flatnonzero(found.annotation("deprecated") != "")
-        found = found.exclude(dict.fromkeys(replaced.tolist(), _REPLACED))
-        if not len(found.observations):
-            raise NoAstrometryError.from_exclusions(found.excluded)
-    found = drop_duplicates(found)
-    return replace(
-        found, excluded=_in_order(found.excluded), annotations=found.annotations if annotate else {}
-    )
+            failures.append(str(error))
+            yield Astrometry(Observations.of(0), error.excluded, (str(error),))
+    if len(failures) == len(listed):
+        raise InputError("\n".join(failures[:_SHOWN]) or "no astrometry was given")
 
 
-def describe_reading(astrometry: Astrometry, shown: int = 10) -> list[str]:
+def describe_reading(astrometry: Astrometry, shown: int = _SHOWN) -> list[str]:
     """Lines for standard error: the notices, and the first few exclusions."""
     excluded = astrometry.excluded
     lines = list(astrometry.notices)
@@ -87,20 +94,29 @@ def describe_reading(astrometry: Astrometry, shown: int = 10) -> list[str]:
     return lines
 
 
-def _read_source(source: Source, settings: ReadSettings, annotate: bool) -> Astrometry:
+def _read_source(
+    source: Source, settings: ReadSettings, annotate: bool, keep_replaced: bool
+) -> Astrometry:
     if isinstance(source, NamedBytes):
-        name, content = source.name, decompress(source.content, source.name)
-        found = read_content(content, name, settings, annotate)
+        name = source.name
+        found, kind = read_content(decompress(source.content, name), name, settings, annotate)
     elif isinstance(source, Path):
-        found = read_content(read_bytes(source), source_name(source), settings, annotate)
+        name = source_name(source)
+        found, kind = read_content(read_bytes(source), name, settings, annotate)
     else:
-        from piazzi.pipeline.observations.formats.frames import read_frame
-
-        found = read_frame(source, settings, annotate)
-    found = _disown_garbled(_check_radar(found))
-    if not len(found.observations):
-        raise NoAstrometryError.from_exclusions(found.excluded)
-    return found
+        name, kind = type(source).__name__, "a table of astrometry"
+        found = read_frame(source, name, settings, annotate=annotate)
+    found = _check_radar(found)
+    if not keep_replaced:
+        replaced = np.flatnonzero(found.annotation("deprecated") != "")
+        found = found.exclude(dict.fromkeys(replaced.tolist(), _REPLACED))
+    if len(found.observations):
+        return found
+    if found.excluded:
+        raise NoAstrometryError.from_exclusions(found.excluded, kind)
+    raise NoAstrometryError(
+        " ".join([f"{name}: no observations; it looks like {kind}.", *found.notices]).rstrip(".")
+    )
 
 
 def _check_radar(found: Astrometry) -> Astrometry:
@@ -121,22 +137,3 @@ def _check_radar(found: Astrometry) -> Astrometry:
             "a Doppler shift without the transmitter's frequency",
         )
     return found.exclude(faults)
-
-
-def _disown_garbled(found: Astrometry) -> Astrometry:
-    """What stands in a garbled line's first columns must not become an object of its own."""
-    if not found.excluded:
-        return found
-    known = set(distinct(found.observations.designation)[0])
-
-    def credible(name: str) -> bool:
-        return name in known or is_provisional(name) or is_permanent(name)
-
-    excluded = (
-        e if credible(e.designation) else e._replace(designation="") for e in found.excluded
-    )
-    return replace(found, excluded=tuple(excluded))
-
-
-def _in_order(excluded: tuple[Exclusion, ...]) -> tuple[Exclusion, ...]:
-    return tuple(sorted(excluded, key=lambda record: (record.file, record.line)))

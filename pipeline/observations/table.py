@@ -1,5 +1,8 @@
 """Observations as they were reported: columns in one spelling, whatever the file's format."""
 
+# `_column` makes a dataclass field, not a shared default.
+# ruff: noqa: RUF009
+
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum

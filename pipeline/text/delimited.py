@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,10 @@ class Sheet:
     content: NDArray[np.uint8]
     edges: Integers
     """Cell j of row i lies between edges[i, j] and edges[i, j + 1] of `content`, both excluded."""
+    commented_rows: tuple[str, ...] = ()
+    """Comments that have as many cells as a row."""
+    prose: int = 0
+    """Lines of words among the rows, such as a signature, with neither digit nor delimiter."""
 
     def cells(self, column: int) -> Cells:
         """One column, stripped."""
@@ -73,13 +77,13 @@ def read_delimited(text: str, is_header: IsHeader) -> list[Sheet]:
     if first is None:
         return []
     lines = _Lines(text)
-    headers, skipped = _scan(lines, *first, is_header)
+    headers, skipped, notes = _scan(lines, *first, is_header)
     rows = np.flatnonzero(~skipped)
     header_lines = list(headers)
     kinds = list(dict.fromkeys(headers.values()))
     kind_of_header = np.array([kinds.index(header) for header in headers.values()])
     kind_of_row = kind_of_header[np.searchsorted(header_lines, rows) - 1]
-    return [
+    sheets = [
         _cut(
             lines,
             rows[kind_of_row == kind],
@@ -88,6 +92,13 @@ def read_delimited(text: str, is_header: IsHeader) -> list[Sheet]:
         )
         for kind, header in enumerate(kinds)
     ]
+    header = first[1]
+    comments = [line for line in notes if _is_comment(line, header)]
+    commented = (c for c in comments if len(split_row(c, header.delimiter)) == len(header.names))
+    sheets[0] = replace(
+        sheets[0], commented_rows=tuple(commented), prose=len(notes) - len(comments)
+    )
+    return sheets
 
 
 def find_header(text: str, is_header: IsHeader) -> tuple[int, Header] | None:
@@ -144,9 +155,9 @@ class _Lines:
 
 def _scan(
     lines: _Lines, first: int, header: Header, is_header: IsHeader
-) -> tuple[dict[int, Header], Mask]:
-    """Find the later headers, and mark every line that is not a row."""
-    headers = {first: header}
+) -> tuple[dict[int, Header], Mask, list[str]]:
+    """Find the later headers, mark every line that is not a row, and keep those with words."""
+    headers, notes = {first: header}, []
     skipped = np.arange(len(lines.starts)) <= first
     # Only a line with few digits can be a header, blank or a rule; that spares nearly every row.
     digits = lines.count(lines.content - np.uint8(ord("0")) < 10)
@@ -154,11 +165,19 @@ def _scan(
     marked = np.isin(lines.content[lines.starts], list(_COMMENT_MARKS.encode() + b'"'))
     for index in np.flatnonzero((wordy | marked) & ~skipped).tolist():
         line = lines[index].strip(" ")
-        if _is_comment(line, header) or not line.strip(_DELIMITERS + '"-=:+'):
+        if not line.strip(_DELIMITERS + '"-=:+'):
+            skipped[index] = True
+        elif _is_comment(line, header) or _is_prose(line, header):
+            notes.append(line)
             skipped[index] = True
         elif wordy[index] and (later := _as_header(line, is_header)):
             headers[index], skipped[index] = later, True
-    return headers, skipped
+    return headers, skipped, notes
+
+
+def _is_prose(line: str, header: Header) -> bool:
+    words = line.rstrip(header.delimiter)
+    return header.delimiter not in words and not re.search(r'[\d"]', words)
 
 
 def _is_comment(line: str, header: Header) -> bool:

@@ -13,7 +13,9 @@ from piazzi.ephemeris.errors import InputError
 
 # Six million 80-column records. Larger catalogues come as several files.
 MAX_FILE_BYTES = 512 * 2**20
-# The longest line of a table is a few thousand characters. XML on one line is exempt.
+# So that a file of nothing but line breaks cannot fill the memory either.
+MAX_LINES = 10_000_000
+# The longest line of a table is a few thousand characters. In XML this limits a tag or a text.
 MAX_LINE_CHARACTERS = 2**20
 
 _CHUNK_BYTES = 2**20
@@ -95,10 +97,12 @@ def decode_text(content: bytes, name: str) -> str:
     return text.rstrip("\x1a\0").replace("\0", "\ufffd")
 
 
-def check_line_lengths(text: str, name: str) -> None:
+def check_line_lengths(text: str, name: str, ending: str = "\n") -> None:
+    if len(text) > MAX_LINES and text.count("\n") > MAX_LINES:
+        raise InputError(f"{name}: holds more than the limit of {MAX_LINES:,} lines; split it")
     start = 0
     while len(text) - start > MAX_LINE_CHARACTERS:
-        newline = text.rfind("\n", start, start + MAX_LINE_CHARACTERS + 1)
+        newline = text.rfind(ending, start, start + MAX_LINE_CHARACTERS + 1)
         if newline < 0:
             line = text.count("\n", 0, start) + 1
             raise InputError(

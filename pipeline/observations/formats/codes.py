@@ -11,7 +11,7 @@ _CATALOGUE_NAMES = """
     SDSS8 USNOB1 PPM UCAC4 UCAC2 USNOB2 PPMXL UCAC3 NOMAD CMC14 Hip2 Hip1 GSC
     AC SAO1984 SAO AGK3 FK4 ACRS LickGas Ida93 Perth70 COSMOS Yale 2MASS GSC2.3
     SDSS7 SSTRC1 MPOSC3 CMC15 SSTRC4 URAT1 URAT2 Gaia1 Gaia2 Gaia3 Gaia3E UCAC5 ATLAS2
-    IHW PS1_DR1 PS1_DR2 Gaia_Int GZ UBSC Gaia_2016
+    IHW PS1_DR1 PS1_DR2 Gaia_Int GZ UBSC Gaia2016
 """
 CATALOGUES = dict(zip(string.ascii_letters + "0123456", _CATALOGUE_NAMES.split(), strict=True))
 
@@ -48,7 +48,7 @@ def _bare(name: str) -> str:
 
 _CATALOGUE_SPELLINGS = {_bare(name): name for name in CATALOGUES.values()} | {
     **{"gaiae3": "Gaia3E", "atlasrefcat2": "ATLAS2", "hipparcos": "Hip1", "hipparcos2": "Hip2"},
-    **{"unk": "", "unknown": ""},
+    **{"usnoubad": "UBSC", "unk": "", "unknown": ""},
 }
 
 

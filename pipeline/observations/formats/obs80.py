@@ -11,6 +11,8 @@ from piazzi.ephemeris.arrays import Integers, Texts
 from piazzi.ephemeris.constants import ARCSEC_RAD, DAY_S
 from piazzi.pipeline.observations.designations import unpack_columns
 from piazzi.pipeline.observations.formats import codes
+from piazzi.pipeline.observations.formats.ades import CONTEXT, SIMULATED
+from piazzi.pipeline.observations.formats.context import context_from_header
 from piazzi.pipeline.observations.formats.obs80_lines import WIDTH, Page, Records, find_records
 from piazzi.pipeline.observations.formats.obs80_pairs import (
     RADAR,
@@ -23,6 +25,7 @@ from piazzi.pipeline.observations.formats.obs80_pairs import (
 from piazzi.pipeline.observations.formats.values import (
     Faults,
     calendar_to_mjd,
+    passed_over,
     round_to_second,
     sexagesimal,
     split_day,
@@ -34,6 +37,7 @@ _DATE = re.compile(r"(\d{4}) ([ \d]\d) ([ \d]\d(?:\.\d*)?) *")
 _SIXTIETHS = r"([ \d]\d) ([ \d]\d(?:\.\d*)?)(?: ([ \d]\d(?:\.\d*)?))? *"
 _RA, _DEC = re.compile(_SIXTIETHS), re.compile("([-+ ])" + _SIXTIETHS)
 _MAGNITUDE = re.compile(r" *(-?)(\d+\.?\d*) *")
+_SIMULATED = re.compile(rf"{SIMULATED}\b", re.IGNORECASE)
 _STATION = re.compile(r"[0-9A-Za-z]{3}")
 
 
@@ -54,8 +58,13 @@ def read_obs80(text: str, file: str, *, annotate: bool = False) -> Astrometry:
     )
     annotations["deprecated"] = np.where(has_code(records, b"Xx"), "X", "")
     if annotate:
-        annotations |= _annotations(records, observations)
-    found = Astrometry(observations, _damaged(page, file), _notices(page, file), annotations)
+        annotations |= _annotations(records, observations) | {CONTEXT: _contexts(page)}
+    found = Astrometry(
+        observations,
+        _damaged(page, file, designations),
+        passed_over(file, page.commented, page.prose),
+        annotations,
+    )
     return _one_row_a_measurement(found, records, partners, faults)
 
 
@@ -75,7 +84,7 @@ def _names(records: Records, faults: Faults) -> tuple[Texts, dict[str, Texts]]:
 def _times(records: Records, faults: Faults) -> dict[str, Any]:
     cells = records.field(16, 32)
     _, (year, month, day), decimals = match_numerals(_DATE, cells)
-    day, fraction = split_day(day, decimals[2].astype(float))
+    day, fraction = split_day(day, decimals[2])
     mjd = calendar_to_mjd(year, month, day)
     letter = records.characters[:, 19]
     faults.note((letter >= ord("a")) & (letter <= ord("e")), "a place of the object's satellite")
@@ -97,8 +106,8 @@ def _places(records: Records, faults: Faults) -> dict[str, Any]:
     if not optical.all():  # Other lines hold other things here, in countless layouts.
         ra_cells, dec_cells = np.where(optical, ra_cells, b""), np.where(optical, dec_cells, b"")
     ra, dec = match_numerals(_RA, ra_cells), match_numerals(_DEC, dec_cells)
-    ra_s, precision_ra_s = sexagesimal(ra.values, ra.decimals.astype(float))
-    dec_arcsec, precision_dec_arcsec = sexagesimal(dec.values[1:], dec.decimals[1:].astype(float))
+    ra_s, precision_ra_s = sexagesimal(ra.values, ra.decimals)
+    dec_arcsec, precision_dec_arcsec = sexagesimal(dec.values[1:], dec.decimals[1:])
     faults.note(
         optical & ~(ra_s <= DAY_S), "the right ascension {} is not a valid HH MM SS.ss", ra_cells
     )
@@ -142,8 +151,16 @@ def _circumstances(page: Page, partners: Integers, faults: Faults) -> dict[str, 
         "program": programs,
         "catalogue": _or_header(catalogues, page, "NET", _known_catalogue),
         "magnitude": magnitudes,
+        "simulated": _simulated(page),
         "band": np.where(np.isnan(magnitudes), "", bands),
     }
+
+
+def _simulated(page: Page) -> Integers:
+    unmarked = np.broadcast_to("", len(page.records.lines))
+    marks = [header for header in page.headers if header[1] == "COD" or _SIMULATED.match(header[2])]
+    comments = _or_header(unmarked, page._replace(headers=marks), "COM", lambda comment: "1")
+    return map_cells(bool, comments.astype("S1"), np.int8)
 
 
 def _lookup(records: Records, column: int, meaning: Callable[[str], str]) -> Texts:
@@ -189,23 +206,34 @@ def _annotations(records: Records, observations: Observations) -> dict[str, Text
     }
 
 
-def _damaged(page: Page, file: str) -> tuple[Exclusion, ...]:
+def _contexts(page: Page) -> Texts:
+    """The header in force at each record, as ADES would have it."""
+    lines, batches = [0], [list[tuple[str, str]]()]
+    for line, keyword, value in page.headers:
+        if keyword == "COD":
+            lines.append(line)
+            batches.append([])
+        if len(lines) > 1:
+            batches[-1].append((keyword, value))
+    contexts = [context_from_header(batch) if len(batch) > 1 else "" for batch in batches]
+    return spread(contexts, np.searchsorted(lines, page.records.lines) - 1, object)
+
+
+def _damaged(page: Page, file: str, designations: Texts) -> tuple[Exclusion, ...]:
     def reason(line: str) -> str:
         if len(line) == WIDTH:
             return "no date in columns 16-32"
         return f"a record of {len(line)} columns instead of {WIDTH}"
 
     def designation(line: str) -> str:
-        return next(filter(None, unpack_columns(line[:12].ljust(12))), "")
+        """What stands in a garbled line's first columns must not become an object of its own."""
+        return next((name for name in unpack_columns(line[:12].ljust(12)) if name in known), "")
+
+    known = set(distinct(designations)[0] if page.damaged else ()) - {""}
 
     return tuple(
         Exclusion(file, number, designation(line), reason(line)) for number, line in page.damaged
     )
-
-
-def _notices(page: Page, file: str) -> tuple[str, ...]:
-    notice = f"{file}: passed over {page.commented:,} line(s) of records commented out with '#'"
-    return (notice,) if page.commented else ()
 
 
 def _one_row_a_measurement(

@@ -17,6 +17,8 @@ _DATE_COLUMN = 15
 _HEADER = re.compile(r"(COD|CON|OBS|MEA|TEL|NET|BND|COM|NUM|ACK|AC2)(?: +(.*))?")
 _DATE = re.compile(r"\d{4}[ a-e][ \d]\d [ \d]\d(?=[. ])", re.ASCII)
 _PLACE = re.compile(r"\d\d \d\d[ .\d]{3,9}[-+]\d\d \d\d", re.ASCII)
+# A row of a table, as when files of two formats are run together.
+_OTHER_FORMAT = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[\d.]+(Z\s*[|,;<]|Z?[\s|,;]+[-+]?\d+\.)")
 _TAG = re.compile(r"</?[A-Za-z][A-Za-z0-9]{0,9}(?: [^<>]{0,500})?/?>")
 # A browser or a mailer has made each run of spaces one. Only a full place can be told apart.
 _COLLAPSED = re.compile(
@@ -54,6 +56,8 @@ class Page(NamedTuple):
     """Lines that were meant as records and do not have their layout."""
     commented: int
     """Records behind a `#`."""
+    prose: int
+    """Other lines that are not blank."""
 
 
 def find_records(text: str) -> Page:
@@ -87,17 +91,20 @@ def _sort_odd_lines(odd: dict[int, str], records: Records) -> Page:
             mended += [(number, record) for record in found]
         elif looks_like_record(line):
             damaged.append((number, line))
-        else:
+        elif line:
             prose.append((number, line))
     if mended:
         records = _merge(records, mended)
     if prose:  # A record cut off before its date still starts like its neighbours.
         names = set(np.unique(records.field(1, 12)).tolist()) - {b" " * 12}
-        damaged += [(n, line) for n, line in prose if line[:12].ljust(12).encode() in names]
-    return Page(records, headers, damaged, commented)
+        cut = [(n, line) for n, line in prose if line[:12].ljust(12).encode() in names]
+        return Page(records, headers, damaged + cut, commented, len(prose) - len(cut))
+    return Page(records, headers, damaged, commented, 0)
 
 
 def looks_like_record(line: str) -> bool:
+    if _OTHER_FORMAT.search(line, 0, 1000):
+        return True
     date = _DATE.search(line)
     return bool(_PLACE.search(line) or (date and (date.start() in (15, 16) or len(line) > 70)))
 

@@ -1,13 +1,34 @@
 """Dates and sexagesimal angles from their parts, and the faults found on the way."""
 
+from collections.abc import Sequence
+from typing import Self
+
 import numpy as np
 
-from piazzi.ephemeris.arrays import Floats, Mask
+from piazzi.ephemeris.arrays import Floats, Integers, Mask
 from piazzi.ephemeris.constants import DAY_S
+from piazzi.ephemeris.errors import InputError
+from piazzi.pipeline.observations.table import Exclusion
 from piazzi.pipeline.text.cells import Cells, as_text
 
 UNIX_EPOCH_MJD = 40_587
 _QUOTED_CHARACTERS = 40
+
+
+class NoAstrometryError(InputError):
+    """A file holds no usable record."""
+
+    excluded: tuple[Exclusion, ...] = ()
+
+    @classmethod
+    def from_exclusions(cls, excluded: Sequence[Exclusion], kind: str) -> Self:
+        first = min(excluded)
+        error = cls(
+            f"{first.file}: looks like {kind}, but none of its {len(excluded):,} record(s) can be "
+            f"used; line {first.line}: {first.reason}"
+        )
+        error.excluded = tuple(excluded)
+        return error
 
 
 class Faults(dict[int, str]):
@@ -24,6 +45,12 @@ def quote(text: str) -> str:
     return repr(text if len(text) <= _QUOTED_CHARACTERS else text[:_QUOTED_CHARACTERS] + "…")
 
 
+def passed_over(file: str, commented: int, prose: int) -> tuple[str, ...]:
+    """Notices of the lines that count as neither observations nor exclusions."""
+    counts = {"of records commented out with '#'": commented, "of other text": prose}
+    return tuple(f"{file}: passed over {n:,} line(s) {what}" for what, n in counts.items() if n)
+
+
 def calendar_to_mjd(year: Floats, month: Floats, day: Floats) -> Floats:
     """The MJD of a Gregorian date with a whole day, or NaN if there is no such date."""
     valid = (month >= 1) & (month <= 12) & (year >= 1) & (year <= 9999) & (day >= 1)
@@ -35,7 +62,7 @@ def calendar_to_mjd(year: Floats, month: Floats, day: Floats) -> Floats:
     return np.where(valid & (mjd < firsts[months - earliest + 1]), mjd, np.nan)
 
 
-def split_day(day: Floats, decimals: Floats) -> tuple[Floats, Floats]:
+def split_day(day: Floats, decimals: Integers) -> tuple[Floats, Floats]:
     """The whole day and its fraction, the latter as exact as if it had been printed alone."""
     whole, scale = np.floor(day), 10.0**decimals
     return whole, np.round((day - whole) * scale) / scale
@@ -46,7 +73,7 @@ def round_to_second(day_fraction: Floats) -> Floats:
     return np.round(day_fraction * DAY_S) / DAY_S
 
 
-def sexagesimal(parts: Floats, decimals: Floats) -> tuple[Floats, Floats]:
+def sexagesimal(parts: Floats, decimals: Integers) -> tuple[Floats, Floats]:
     """Seconds from rows of units, minutes and seconds, and the worth of the last digit in seconds.
 
     Old records stop at the minutes, and some round up to 60. Anything beyond that is NaN.

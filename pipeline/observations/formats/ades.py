@@ -1,0 +1,123 @@
+"""The fields of ADES 2022: their order, and what the schema (general.xsd) lets each hold."""
+
+from typing import NamedTuple, TypeVar
+
+_Rule = TypeVar("_Rule")
+
+_IDENTITY = "permID provID artSat trkSub obsID"
+_OPTICAL_START = f"""
+    {_IDENTITY} obsSubID trkID trkMPC mode stn sys ctr pos1 pos2 pos3 vel1 vel2 vel3
+    posCov11 posCov12 posCov13 posCov22 posCov23 posCov33 prog obsTime rmsTime
+    ra dec raStar decStar deltaRA deltaDec dist pa rmsRA rmsDec rmsDist rmsPA rmsCorr astCat
+"""
+_PHOTOMETRY = "mag rmsMag band fltr photCat photAp nucMag"
+_OPTICAL_RESIDUALS = "resRA resDec selAst sigRA sigDec sigCorr sigTime biasRA biasDec biasTime"
+_MAGNITUDE_RESIDUALS = "photProd resMag selPhot sigMag biasMag photMod"
+_OPTICAL = f"""
+    {_OPTICAL_START} {_PHOTOMETRY} logSNR shapeOcc seeing exp rmsFit nStars ref disc subFrm subFmt
+    precTime precRA precDec uncTime notes remarks
+    orbProd orbID {_OPTICAL_RESIDUALS} {_MAGNITUDE_RESIDUALS} deprecated
+"""
+_RADAR = f"""
+    {_IDENTITY} trx rcv prog obsTime delay rmsDelay doppler rmsDoppler logSNR com frq ref remarks
+    orbProd orbID resDelay selDelay sigDelay resDoppler selDoppler sigDoppler
+"""
+
+
+def _without(names: str, unwanted: str) -> tuple[str, ...]:
+    return tuple(name for name in names.split() if name not in unwanted.split())
+
+
+RECORD_FIELDS = {
+    "optical": _without(_OPTICAL, "raStar decStar deltaRA deltaDec dist pa rmsDist rmsPA shapeOcc"),
+    "occultation": _without(_OPTICAL, "ra dec exp rmsFit nStars"),
+    "radar": tuple(_RADAR.split()),
+}
+FIELDS = tuple(dict.fromkeys(f"{_OPTICAL} {_RADAR}".split()))
+
+CONTEXT = "obsContext"
+"""The annotation that holds a row's header block, in the lines of PSV."""
+SIMULATED = "simulated"
+"""The remark, or the comment of an 80-column header, that marks rows as simulated."""
+
+# Fields that stand or fall together: those needed, and those that may come with them.
+GROUPS = (
+    (
+        "sys ctr pos1 pos2 pos3",
+        "vel1 vel2 vel3 posCov11 posCov12 posCov13 posCov22 posCov23 posCov33",
+    ),
+    ("mag band", _PHOTOMETRY),
+    ("precTime precRA precDec", ""),
+    ("orbProd orbID resRA resDec selAst sigRA sigDec", _OPTICAL_RESIDUALS),
+    ("orbProd orbID resMag selPhot sigMag", _MAGNITUDE_RESIDUALS),
+    ("orbProd orbID resDelay selDelay sigDelay", ""),
+    ("orbProd orbID resDoppler selDoppler sigDoppler", ""),
+)
+
+
+class Decimal(NamedTuple):
+    """A number of at most `width` characters after its sign, strictly between two bounds."""
+
+    width: int
+    low: float = -float("inf")
+    high: float = float("inf")
+    decimals: int = 20
+
+
+def _each(names: str, value: _Rule) -> dict[str, _Rule]:
+    return dict.fromkeys(names.split(), value)
+
+
+DECIMALS = {
+    **_each("pos1 pos2 pos3 vel1 vel2 vel3 doppler", Decimal(13)),
+    **_each("posCov11 posCov12 posCov13 posCov22 posCov23 posCov33", Decimal(20)),
+    **_each("deltaRA deltaDec biasTime", Decimal(9)),
+    **_each("biasRA biasDec", Decimal(7)),
+    **_each("resRA resDec resMag resDelay resDoppler", Decimal(6)),
+    **_each("logSNR biasMag", Decimal(5)),
+    **_each("rmsTime uncTime sigTime", Decimal(8, 0, 1e5)),
+    **_each("rmsRA rmsDec sigRA sigDec", Decimal(7, 0, 1e5)),
+    **_each(
+        "rmsDist rmsPA rmsDelay rmsDoppler rmsMag rmsFit photAp seeing exp", Decimal(6, 0, 1e5)
+    ),
+    **_each("sigMag sigDelay sigDoppler", Decimal(6, 0, 1e5)),
+    **_each("rmsCorr sigCorr", Decimal(13, -1, 1)),
+    "mag": Decimal(7, -5.00001, 35.00001),
+    "dist": Decimal(10, 0, 1e5),
+    "delay": Decimal(14, 0, 1e5),
+    **_each("raStar pa", Decimal(13, -1e-12, 360, 9)),
+    "decStar": Decimal(12, -90.00001, 90.00001, 9),
+    "frq": Decimal(16, 0),
+}
+_ASTEROID = r"\d{4} [A-HJ-Y][A-HJ-Z]\d*"
+PATTERNS = {
+    "permID": r"\d+([IPD](-[A-Z]{1,2})?)?|(Mars|Jupiter|Saturn|Uranus|Neptune|\(\d+\)) \d{1,3}",
+    "provID": rf"{_ASTEROID}|A[89]\d\d [A-HJ-Y][A-HJ-Z]|\d{{4}} (P-L|T-[123])"
+    rf"|[ADCPX]/\d{{4}} [A-Z]{{1,2}}\d*(-[A-Z])?|S/\d{{4}} ([MJSUN]|\((\d+|{_ASTEROID})\)) \d+",
+    "trkSub": r"[- ?+@./()\\\w]{1,8}",
+    "obsID": r"\w{1,25}",
+    "obsSubID": r"[^|]{1,35}",
+    "artSat": r"[^|]{1,25}",
+    "orbID": r"[^|]{1,25}",
+    "ref": r"[^|]{1,28}",
+    "remarks": r"[^|]{1,300}",
+    "sys": "WGS84|ITRF|IAU|ICRF_AU|ICRF_KM",
+    "ctr": "399",
+    "prog": r"\w{1,2}",
+    "notes": r"\w{1,6}",
+    "nStars": r"[1-9]\d{0,5}",
+    "disc": r"[*+]",
+    "subFrm": r"[BJ]\d{4}\.0|APP\.",
+    "subFmt": r"\w{1,4}",
+    "precTime": "10{0,5}|41667|4167|694|69",
+    "photMod": r"\w{1,8}",
+    "deprecated": "X",
+    **_each("stn trx rcv", r"\w{3,4}"),
+    **_each("precRA precDec", r"0\.0{0,2}1|0\.6|1|6|60"),
+    **_each("trkID trkMPC", r"[-\w]{1,12}"),
+    **_each("orbProd photProd", r"[^|]{1,100}"),
+    **_each("mode band fltr", r"\w{1,3}"),
+    **_each("astCat photCat", r"[.\w]{1,8}"),
+    **_each("com nucMag shapeOcc", "[01]"),
+    **_each("selAst selPhot selDelay selDoppler", "[AaDd]"),
+}

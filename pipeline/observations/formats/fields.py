@@ -1,0 +1,178 @@
+"""A table's columns under ADES names, whatever its header called them."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats, Integers, Mask, Texts
+from piazzi.ephemeris.errors import InputError
+from piazzi.pipeline.observations.formats import ades
+from piazzi.pipeline.text.cells import Cells, as_cells, map_cells
+from piazzi.pipeline.text.numbers import ABSENT, parse_numbers
+from piazzi.pipeline.text.spreadsheet import plain_cell
+
+
+def _error_names(angle: str) -> str:
+    words = ("sigma", "err", "error", "unc", "uncertainty", "rms")
+    return " ".join(f"{angle}{word} {word}{angle}" for word in words) + f" e{angle}"
+
+
+# Plain names, in lower case and without punctuation.
+_ALIASES = {
+    "object": "object objectname objectid objid obj designation desig name target targetname",
+    "id": "id asteroid comet body",
+    "permID": "number",
+    "alias": "provisional provisionaldesignation",
+    "stn": "station stationcode site sitecode observatory observatorycode obscode mpccode",
+    "code": "code obs observer",
+    "timestamp": "datetime timestamp dateobs epoch observationtime midtime isot",
+    "date": "date obsdate observationdate utdate utcdate",
+    "time": "time timeobs uttime utctime t",
+    "jd": "jd juliandate julianday epochjd timejd datetimejd obsjd jdobs jdmid",
+    "mjd": "mjd modifiedjuliandate epochmjd timemjd obsmjd mjdobs mjdmid midpointmjd fieldmjd",
+    **{part: part for part in ("year", "month", "day", "hour", "minute", "second")},
+    "ra": "rightascension alpha",
+    "dec": "declination decl de delta",
+    **{"raMinutes": "ram ramin", "raSeconds": "ras rasec"},
+    **{"decMinutes": "decm decmin dem", "decSeconds": "decs decsec des"},
+    "rmsRA": _error_names("ra") + " sigmaracosdec rmsracosdec",
+    "rmsDec": _error_names("dec"),
+    "mag": "magnitude",
+    "band": "filter",
+    "astCat": "catalog catalogue",
+    "obsCenter": "obscenter",
+}
+_FIELD_OF = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()} | {
+    name.lower(): name for name in ades.FIELDS
+}
+_SCALES = {"utc": "utc", "ut": "utc", "tai": "tai", "tt": "tt", "tdb": "tdb"}
+_UNITS = {
+    **dict.fromkeys(("degrees", "degree", "deg", "d", "dms"), "degrees"),
+    **dict.fromkeys(("hours", "hour", "hrs", "hr", "h", "hms", "hhmmss"), "hours"),
+    **dict.fromkeys(("radians", "rad"), "radians"),
+    **{"arcsec": "arcsec", "mas": "mas"},
+    **dict.fromkeys(("j2000", "2000", "icrs", "icrf", "iso", "ddmmss", "s"), ""),
+    **_SCALES,
+}
+TIME_FIELDS = ("obsTime", "jd", "mjd", "timestamp", "date", "time", "year")
+
+
+class Column(NamedTuple):
+    title: str
+    unit: str
+    """The unit or time scale that the title states, if any."""
+    load: Callable[[], Texts]
+    """Gives `Cells`, or floats if the source has them."""
+
+
+@lru_cache(maxsize=1024)
+def recognize(title: str) -> tuple[str, str]:
+    """The field that a column's title means and the unit it states: "RA (deg)" is ra in degrees."""
+    key, unit = (
+        re.sub(
+            "[^a-z0-9]",
+            "",
+            title[:80].lower().replace("°", "deg").replace("α", "ra").replace("δ", "dec"),
+        ),
+        "",
+    )
+    while key not in _FIELD_OF:
+        if key in _SCALES:
+            return "time", _SCALES[key]
+        suffixes = [suffix for suffix in _UNITS if key.endswith(suffix)]
+        if not suffixes:
+            return "", ""
+        suffix = next((s for s in suffixes if key[: -len(s)] in _FIELD_OF), max(suffixes, key=len))
+        key, unit = key[: -len(suffix)], unit or _UNITS[suffix]
+    return _FIELD_OF[key], unit
+
+
+def is_astrometry_header(titles: list[str]) -> bool:
+    names = {recognize(title)[0] for title in titles}
+    measures = {"ra", "dec"} <= names or names & {"raStar", "obsCenter", "delay", "doppler"}
+    residuals_alone = "obsTime" in names and "orbID" in names
+    return bool((measures and names.intersection(TIME_FIELDS)) or residuals_alone)
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Columns are cut from the text only when they are asked for."""
+
+    file: str
+    lines: Integers
+    columns: dict[str, Column]
+    comma_may_group: bool = False
+    _loaded: dict[str, Texts] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        file: str,
+        lines: Integers,
+        titles: Sequence[str],
+        load: Callable[[int], Texts],
+        *,
+        comma_may_group: bool = False,
+    ) -> Self:
+        columns: dict[str, Column] = {}
+        for index, title in enumerate(titles):
+            name, unit = recognize(title)
+            if name in columns and columns[name].title == title:
+                raise InputError(f"{file}: two columns are named {title!r}; remove or rename one")
+            if name and (name not in columns or title.lower() == name.lower()):
+                columns[name] = Column(title, unit, partial(load, index))
+        return cls(file, lines, columns, comma_may_group)
+
+    @classmethod
+    def of_rows(cls, file: str, lines: list[int], rows: list[dict[str, str]]) -> Self:
+        titles = list(dict.fromkeys(title for row in rows for title in row))
+
+        def load(index: int) -> Cells:
+            return as_cells([row.get(titles[index], "") for row in rows])
+
+        return cls.of(file, np.array(lines, dtype=np.int64), titles, load)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def unit(self, name: str) -> str:
+        return self.columns[name].unit if name in self else ""
+
+    def has_ades_title(self, name: str) -> bool:
+        return name in self and self.columns[name].title.lower() == name.lower()
+
+    def raw(self, name: str) -> Texts:
+        if name not in self._loaded:
+            absent = np.broadcast_to(np.bytes_(b""), len(self))
+            self._loaded[name] = self.columns[name].load() if name in self else absent
+        return self._loaded[name]
+
+    def cells(self, name: str) -> Cells:
+        raw = self.raw(name)
+        if raw.dtype.kind != "f":
+            return raw
+        return as_cells([repr(x).removesuffix(".0") if x == x else "" for x in raw.tolist()])
+
+    def numbers(self, name: str) -> tuple[Floats, Mask]:
+        """The values, NaN where absent or bad, and which are bad."""
+        raw = self.raw(name)
+        if raw.dtype.kind == "f":
+            return np.where(np.isinf(raw), np.nan, raw), np.isinf(raw)
+        if raw.strides == (0,) and not raw[:1].any():
+            return np.broadcast_to(np.nan, len(self)), np.zeros(len(self), bool)
+        return parse_numbers(raw, comma_may_group=self.comma_may_group)
+
+    def texts(self, name: str, meaning: Callable[[str], str] = str, dtype: type = str) -> Texts:
+        """A column of words, with `meaning` applied to each that is present."""
+
+        def read(text: str) -> str:
+            return "" if text.lower() in ABSENT else meaning(plain_cell(text))
+
+        return map_cells(read, self.cells(name), dtype)

@@ -1,0 +1,158 @@
+"""A table's places on the sky: decimal or sexagesimal, or an offset from an occulted star."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats, Mask
+from piazzi.ephemeris.constants import ARCSEC_RAD
+from piazzi.ephemeris.errors import InputError
+from piazzi.pipeline.observations.formats.fields import Fields
+from piazzi.pipeline.observations.formats.values import Faults, sexagesimal
+from piazzi.pipeline.observations.settings import ReadSettings, how_to_set
+from piazzi.pipeline.text.cells import Cells, match_numerals
+
+_DEGREES_PER = {"degrees": 1.0, "hours": 15.0, "radians": 180 / np.pi}
+
+
+def _any_of(*marks: str) -> str:
+    """Patterns see a cell's UTF-8 bytes one by one."""
+    return "|".join(mark.encode().decode("latin-1") for mark in marks)
+
+
+_SIXTIETH = r"(\d\d?(?:[.,]\d*)?)"
+_SEXAGESIMAL = re.compile(
+    rf"'?([-+]?) ?(\d{{1,3}})(?: ?([hH]) ?| ?({_any_of('d', '°', 'º')}) ?|:| +){_SIXTIETH}"
+    rf"""(?:(?: ?(?:{_any_of("m", "'", "′", "’")}) ?|:| +){_SIXTIETH})?"""
+    rf""" ?(?:{_any_of("m", "s", "''", "'", '"', "′", "″", "”")})?"""
+)
+_WITH_DEGREE_SIGN = re.compile(rf"([-+]?)(\d+[.,]?\d*) ?(?:{_any_of('°', 'deg', 'd')})")
+# Decimal degrees that stop at these steps in both coordinates come from coarse old records.
+_COARSE_STEPS_DEG = (0.001, 0.01)
+
+
+def read_places(
+    fields: Fields, settings: ReadSettings, optical: Mask, faults: Faults
+) -> dict[str, Any]:
+    """The columns of `Observations` that hold the place and its precision."""
+    ra_deg, ra_step_deg = _read_angle(fields, "ra", settings)
+    dec_deg, dec_step_deg = _read_angle(fields, "dec", settings)
+    if "raStar" in fields:
+        occulted = np.isnan(ra_deg) & np.isnan(dec_deg)
+        ra_deg, dec_deg = np.where(occulted, _place_beside_star(fields), (ra_deg, dec_deg))
+    if (placeless := optical & np.isnan(ra_deg) & np.isnan(dec_deg)).any():
+        faults.note(
+            placeless & (fields.texts("obsCenter") != ""), "an offset from a planet, not a position"
+        )
+        faults.note(
+            placeless & (fields.texts("orbID") != "") & (fields.texts("stn") == ""),
+            "residuals without their observation",
+        )
+    for name, valid, what in (
+        ("ra", (ra_deg >= 0) & (ra_deg <= 360), "right ascension"),
+        ("dec", abs(dec_deg) <= 90, "declination"),
+    ):
+        if (bad := optical & ~valid).any():
+            faults.note(bad & (fields.cells(name) == b""), f"no {what}")
+            faults.note(bad, f"the {what} {{}} is not a valid angle", fields.cells(name))
+    coarse_deg = np.where(
+        np.isnan(fields.numbers("rmsDec")[0]), _coarse_step(ra_deg, dec_deg), np.nan
+    )
+    return {
+        "ra_rad": np.radians(np.where(ra_deg == 360, 0, ra_deg)),
+        "dec_rad": np.radians(dec_deg),
+        "precision_ra_s": _precision(fields, "precRA", ra_step_deg * 240, coarse_deg * 240),
+        "precision_dec_arcsec": _precision(
+            fields, "precDec", dec_step_deg * 3600, coarse_deg * 3600
+        ),
+    }
+
+
+def _precision(fields: Fields, name: str, printed: Floats, guessed: Floats) -> Floats:
+    given = fields.numbers(name)[0]
+    found = np.where(given > 0, given, np.where(printed > 0, np.round(printed, 12), guessed))
+    return np.broadcast_to(np.nan, len(found)) if np.isnan(found).all() else found
+
+
+def _coarse_step(ra_deg: Floats, dec_deg: Floats) -> Floats:
+    """One precise place in 10,000 ends in such zeros by chance, and merely loses some weight."""
+    steps = np.full(len(ra_deg), np.nan)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for step in _COARSE_STEPS_DEG:
+            counts = np.array([ra_deg, dec_deg]) / step
+            steps[(abs(counts - np.round(counts)) < 1e-8).all(axis=0)] = step
+    return steps
+
+
+def _read_angle(fields: Fields, name: str, settings: ReadSettings) -> tuple[Floats, Floats]:
+    """Degrees, and for sexagesimal cells the worth of the last digit in degrees."""
+    if f"{name}Minutes" in fields:
+        cells = (
+            fields.cells(name)
+            + b" "
+            + fields.cells(f"{name}Minutes")
+            + b" "
+            + fields.cells(f"{name}Seconds")
+        )
+        return _read_sexagesimal(np.strings.strip(cells), fields, name, settings)
+    values, not_decimal = fields.numbers(name)
+    with np.errstate(over="ignore"):
+        degrees = values * _DEGREES_PER[_decimal_unit(values, not_decimal, fields, name, settings)]
+    if not not_decimal.any():
+        return degrees, np.broadcast_to(np.nan, len(degrees))
+    others, steps = _read_sexagesimal(
+        np.where(not_decimal, fields.cells(name), b""), fields, name, settings
+    )
+    return np.where(not_decimal, others, degrees), steps
+
+
+def _decimal_unit(
+    values: Floats, not_decimal: Mask, fields: Fields, name: str, settings: ReadSettings
+) -> str:
+    if fields.unit(name) in _DEGREES_PER:
+        return fields.unit(name)
+    if name == "dec":
+        return "radians" if (fields.unit("ra") or settings.ra_unit) == "radians" else "degrees"
+    if settings.ra_unit:
+        return settings.ra_unit
+    decimal = ~np.isnan(values)
+    is_ades = fields.has_ades_title("obsTime") and fields.has_ades_title("stn")
+    if is_ades or (values > 24).any() or not decimal.any():
+        return "degrees"
+    if decimal.sum() < not_decimal.sum():  # A sexagesimal cell that was cut short.
+        values[decimal] = np.nan
+        return "degrees"
+    row = np.argmax(decimal)
+    raise InputError(
+        f"{fields.file}, line {fields.lines[row]}: no right ascension exceeds 24, so "
+        f"{values[row]:g} may be hours or degrees; {how_to_set('ra_unit')}"
+    )
+
+
+def _read_sexagesimal(
+    cells: Cells, fields: Fields, name: str, settings: ReadSettings
+) -> tuple[Floats, Floats]:
+    _, (sign, units, hour_mark, degree_mark, *rest), decimals = match_numerals(_SEXAGESIMAL, cells)
+    seconds, step_s = sexagesimal(np.array([units, *rest]), decimals[[1, 4, 5]])
+    stated = fields.unit(name) or settings.ra_unit
+    mostly_over_24 = 2 * (units > 24).sum() > (units >= 0).sum()
+    in_hours = name == "ra" and stated != "degrees" and (stated == "hours" or not mostly_over_24)
+    scale = np.where((hour_mark > 0) | (in_hours & ~(degree_mark > 0)), 15, 1) / 3600
+    marked = match_numerals(_WITH_DEGREE_SIGN, np.where(np.isnan(units), cells, b"")).values.prod(
+        axis=0
+    )
+    return np.where(np.isnan(units), marked, sign * seconds * scale), np.where(
+        np.isnan(units), np.nan, step_s * scale
+    )
+
+
+def _place_beside_star(fields: Fields) -> tuple[Floats, Floats]:
+    """ADES gives the offset east and north, or as a distance and position angle, in arcseconds."""
+    ra, dec, angle = (np.radians(fields.numbers(name)[0]) for name in ("raStar", "decStar", "pa"))
+    east, north, distance = (
+        fields.numbers(name)[0] * ARCSEC_RAD for name in ("deltaRA", "deltaDec", "dist")
+    )
+    east = np.where(np.isnan(east), distance * np.sin(angle), east)
+    north = np.where(np.isnan(north), distance * np.cos(angle), north)
+    return np.degrees(ra + east / np.cos(dec)) % 360, np.degrees(dec + north)

@@ -1,0 +1,196 @@
+"""A table's times: ISO 8601, JD, MJD, and dates as spreadsheets and people write them."""
+
+import re
+from typing import NamedTuple
+
+import erfa
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats, Mask
+from piazzi.ephemeris.constants import DAY_S, J2000_JD, MJD_ZERO_JD
+from piazzi.ephemeris.errors import InputError
+from piazzi.pipeline.observations.formats.fields import TIME_FIELDS, Fields
+from piazzi.pipeline.observations.formats.values import Faults, calendar_to_mjd, quote, split_day
+from piazzi.pipeline.observations.settings import ReadSettings, how_to_set
+from piazzi.pipeline.text.cells import Cells, as_cells, as_text, match_numerals
+
+_TIMESTAMP = re.compile(
+    r"(\d{4}|\d\d?)(?:[-/.] ?| +)(\d\d?)(?:[-/.] ?| +)(\d{4}|\d\d?(?:[.,]\d+)?)\.?"
+    r"(?:(?:,? +|[Tt_])(\d\d?)[: ](\d\d?)(?:[: ](\d\d?(?:[.,]\d*)?))?)?"
+    r" ?(?:([Aa])\.?[Mm]\.?|([Pp])\.?[Mm]\.?)? ?(?:[Zz]|UTC?|GMT)? ?(?:([-+])(\d\d):?(\d\d)?)?"
+)
+_DAY_COUNT = re.compile(r"(-?)(\d+)([.,]\d*)?")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"({'|'.join(_MONTHS)})[a-z]*\.?"
+_NAMED_MONTHS = [
+    (re.compile(rf"(?:[a-z]+day,? |[a-z]{{3}}, )?{pattern}(.*)", re.IGNORECASE), order)
+    for pattern, order in (
+        (rf"(\d{{4}})[-/ ]{_MONTH}[-/ ]+(\d\d?)", (0, 1, 2, 3)),
+        (rf"(\d\d?)(?:st|nd|rd|th|\.)?[-/ ]{_MONTH},?[-/ ](\d{{4}})", (2, 1, 0, 3)),
+        (rf"{_MONTH} +(\d\d?)(?:st|nd|rd|th)?,? (\d{{4}})", (2, 0, 1, 3)),
+    )
+]
+# No MJD reaches this, and no JD since the year 763 is below it.
+_SMALLEST_JD = 2_000_000
+_SPREADSHEET_ZERO_MJD = 15_018
+# A spreadsheet's count passes this in 2036; an MJD passed it in 1995.
+_LARGEST_SPREADSHEET_DAY = 50_000
+# A JD with fewer decimals is a round number by choice, not by rounding.
+_FEWEST_ROUNDED_DECIMALS = 4
+_TT_MINUS_TAI_S = 32.184
+
+
+class Times(NamedTuple):
+    mjd: Floats
+    day_fraction: Floats
+    precision_days: Floats
+    """Only where the time is printed so coarsely that it matters."""
+
+
+def read_times(fields: Fields, settings: ReadSettings, faults: Faults) -> Times:
+    name, cells = _time_column(fields)
+    times = Times(*np.full((3, len(cells)), np.nan))
+    is_calendar = _read_calendar(cells, times, fields, settings, faults)
+    if not is_calendar.all():
+        _read_day_counts(np.where(is_calendar, b"", cells), name, times, fields, settings)
+    faults.note(cells == b"", "no time")
+    faults.note(np.isnan(times.mjd + times.day_fraction), "the time {} is not a valid date", cells)
+    scale = fields.unit(name) or fields.unit("time")
+    if scale not in ("utc", "tai", "tt", "tdb"):
+        scale = "utc" if fields.has_ades_title(name) and name == "obsTime" else settings.time_scale
+    return times if scale == "utc" else _to_utc(times, scale)
+
+
+def _time_column(fields: Fields) -> tuple[str, Cells]:
+    """The column that tells the time best, joined from its parts if it comes in several."""
+    clock = fields.cells("time")
+    has_clock = bool(re.search(rb"(?m)^\d\d?:\d\d", b"\n".join(clock[:100].tolist())))
+    order = [name for name in TIME_FIELDS if name in fields and not (name == "time" and has_clock)]
+    if "date" in order and "time" in order:  # The time is no clock, so it may hold the date too.
+        order.remove("date" if np.strings.str_len(clock).max(initial=0) > 8 else "time")
+    name = next((name for name in order if fields.cells(name).any()), (order or ["time"])[0])
+    cells = fields.cells(name)
+    if name == "year":
+        for part in ("month", "day", "hour", "minute", "second"):
+            cells = np.strings.strip(cells + b" " + fields.cells(part))
+    if has_clock and name not in ("jd", "mjd", "time"):
+        date_only = np.strings.replace(cells, b"T00:00:00.000000", b"")
+        cells = np.where(np.strings.find(date_only, b":") < 0, date_only + b" " + clock, cells)
+    return name, cells
+
+
+def _in_digits(cell: bytes) -> str:
+    """Rewrite "4 Mar 2021 12:00" and "20210304T120000" with a year, month and day apart."""
+    text = as_text(cell)
+    for pattern, order in _NAMED_MONTHS:
+        if match := pattern.fullmatch(text):
+            year, month, day, rest = (match[place + 1] for place in order)
+            return f"{year}-{_MONTHS.index(month.lower()) + 1}-{day}{rest}"
+    return re.sub(r"^(\d{4})(\d\d)(\d\d)[T ](\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3T\4:\5:\6", text)
+
+
+def _read_calendar(
+    cells: Cells, times: Times, fields: Fields, settings: ReadSettings, faults: Faults
+) -> Mask:
+    matched, values, decimals = match_numerals(_TIMESTAMP, cells)
+    if len(others := np.flatnonzero(~matched & _has_letters_or_colons(cells))):
+        retried = match_numerals(
+            _TIMESTAMP, as_cells([_in_digits(c) for c in cells[others].tolist()])
+        )
+        matched[others], values[:, others], decimals[:, others] = retried
+    year, month, day = values[:3]
+    if (year_last := matched & (year < 100) & (day >= 1000)).any():
+        day_first = _is_day_first(year, month, year_last, cells, fields, settings)
+        reordered = (day, month, year) if day_first else (day, year, month)
+        year, month, day = np.where(year_last, reordered, values[:3])
+    faults.note(matched & (year < 100), "the year in {} needs four digits", cells)
+    day, fraction = split_day(day, decimals[2])
+    hour, minute, second = values[3:6]
+    faults.note(matched & np.isnan(hour) & (decimals[2] == 0), "{} has no time of day", cells)
+    clock_s = _clock_seconds(*values[3:8])
+    times.day_fraction[:] = np.where(
+        np.isnan(hour), fraction, np.where(fraction, np.nan, clock_s / DAY_S)
+    )
+    times.mjd[:] = calendar_to_mjd(year, month, day)
+    times.precision_days[np.isnan(second) & (minute >= 0)] = 60 / DAY_S
+    times.precision_days[decimals[2] > 0] = 1 / 10.0 ** decimals[2][decimals[2] > 0]
+    if not np.isnan(values[8]).all():
+        offset_s = np.nan_to_num(values[8] * (values[9] * 3600 + np.nan_to_num(values[10]) * 60))
+        days, seconds = np.divmod(times.day_fraction * DAY_S - offset_s, DAY_S)
+        shifted = offset_s != 0
+        times.mjd[shifted] += days[shifted]
+        times.day_fraction[shifted] = np.round(seconds[shifted], 7) / DAY_S
+    return matched
+
+
+def _has_letters_or_colons(cells: Cells) -> Mask:
+    characters = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), cells.itemsize)
+    return characters.max(axis=1, initial=0) >= ord(":")  # type: ignore[no-any-return]
+
+
+def _clock_seconds(hour: Floats, minute: Floats, second: Floats, am: Floats, pm: Floats) -> Floats:
+    """A second 60 is a leap second, or comes of careless rounding."""
+    twelve_hour = (am > 0) | (pm > 0)
+    valid = (hour < np.where(twelve_hour, 13, 24)) & (minute < 60) & ~(second >= 61)
+    if twelve_hour.any():
+        hour = np.where(twelve_hour, hour % 12 + 12 * (pm > 0), hour)
+    return np.where(valid, hour * 3600 + minute * 60 + np.fmax(second, 0), np.nan)
+
+
+def _is_day_first(
+    first: Floats, second: Floats, rows: Mask, cells: Cells, fields: Fields, settings: ReadSettings
+) -> bool:
+    day_first, month_first = (first[rows] > 12).any(), (second[rows] > 12).any()
+    if settings.date_order:
+        return settings.date_order == "dmy"
+    if day_first != month_first or (first == second)[rows].all():
+        return bool(day_first)
+    row = np.argmax(rows & (first != second))
+    raise InputError(
+        f"{fields.file}, line {fields.lines[row]}: the date {quote(as_text(cells[row]))} may have "
+        f"the day or the month first; {how_to_set('date_order')}"
+    )
+
+
+def _read_day_counts(
+    cells: Cells, name: str, times: Times, fields: Fields, settings: ReadSettings
+) -> None:
+    """The whole days and the fraction are read apart, since one float blurs a JD by 20 µs."""
+    matched, (sign, days, fraction), decimals = match_numerals(_DAY_COUNT, cells)
+    is_jd = (days >= _SMALLEST_JD) & (days < 2 * _SMALLEST_JD)
+    small = days < _SMALLEST_JD / 10
+    matched &= is_jd | (small & (name != "jd"))
+    zero_mjd = np.where(is_jd, -MJD_ZERO_JD, 0)
+    if name not in ("jd", "mjd") and (rows := matched & small).any():
+        if settings.day_count == "spreadsheet":
+            zero_mjd[small] = _SPREADSHEET_ZERO_MJD
+        elif not settings.day_count and (days[rows] < _LARGEST_SPREADSHEET_DAY).all():
+            # Stray numbers among proper dates are bad cells, not a way to count days.
+            matched &= ~small
+            if 2 * rows.sum() > len(rows):
+                row = np.argmax(rows)
+                raise InputError(
+                    f"{fields.file}, line {fields.lines[row]}: the time {as_text(cells[row])} may "
+                    f"be an MJD or a spreadsheet's count of days; {how_to_set('day_count')}"
+                )
+    if name not in ("jd", "mjd"):
+        matched &= decimals[2] > 0
+    carry, day_fraction = np.divmod(sign * np.where(decimals[2], fraction, 0) + zero_mjd % 1, 1)
+    times.mjd[matched] = (sign * days + np.floor(zero_mjd) + carry)[matched]
+    times.day_fraction[matched] = day_fraction[matched]
+    # A writer may have dropped the last zeros, so the longest cell tells the precision.
+    if (longest := decimals[2][matched].max(initial=0)) >= _FEWEST_ROUNDED_DECIMALS:
+        times.precision_days[matched] = 1 / 10.0**longest
+
+
+def _to_utc(times: Times, scale: str) -> Times:
+    from piazzi.ephemeris.timescales import tdb_days_to_utc
+
+    known = ~np.isnan(times.mjd + times.day_fraction)
+    days = (times.mjd[known] + (MJD_ZERO_JD - J2000_JD)) + times.day_fraction[known]
+    if scale == "tai":
+        days += _TT_MINUS_TAI_S / DAY_S
+    if scale != "tdb":
+        days += erfa.dtdb(J2000_JD, days, 0.0, 0.0, 0.0, 0.0) / DAY_S
+    times.mjd[known], times.day_fraction[known] = tdb_days_to_utc(days)
+    return times

@@ -1,0 +1,280 @@
+"""From columns with ADES names to observations. PSV, XML, CSV and data frames all end here."""
+
+import re
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats, Mask, Texts
+from piazzi.ephemeris.errors import InputError
+from piazzi.pipeline.observations.designations import normalize, normalize_temporary, sort_name
+from piazzi.pipeline.observations.formats import ades, codes
+from piazzi.pipeline.observations.formats.fields import Fields
+from piazzi.pipeline.observations.formats.table_places import read_places
+from piazzi.pipeline.observations.formats.table_times import read_times
+from piazzi.pipeline.observations.formats.values import Faults
+from piazzi.pipeline.observations.settings import ReadSettings, how_to_set
+from piazzi.pipeline.observations.table import Astrometry, Forced, Kind, Observations
+from piazzi.pipeline.text.cells import distinct, map_cells, spread
+
+# A longer cell is no name, and would widen the column for every row.
+_MAX_NAME_CHARACTERS = 64
+_OFFICIAL_NAMES = ("permID", "provID", "object", "alias")
+_ARCSEC_PER = {"mas": 1e-3, "degrees": 3600.0, "radians": 648_000 / np.pi}
+# No survey's typical error is this small, so such figures are degrees.
+_SMALLEST_TYPICAL_SIGMA_ARCSEC = 5e-4
+_SELECTIONS = {"A": Forced.IN, "a": Forced.IN, "D": Forced.OUT, "d": Forced.OUT}
+_MODELLED = """
+    permID mode stn sys ctr pos1 pos2 pos3 prog obsTime rmsTime ra dec rmsRA rmsDec rmsCorr astCat
+    mag band precTime precRA precDec uncTime trx rcv delay rmsDelay doppler rmsDoppler com frq
+"""
+_ANNOTATIONS = tuple(name for name in ades.FIELDS if name not in _MODELLED.split())
+
+
+def read_fields(
+    fields: Fields,
+    settings: ReadSettings,
+    faults: Faults,
+    *,
+    annotate: bool,
+    contexts: Texts | None = None,
+) -> Astrometry:
+    """Each row gives one observation, or one exclusion with the first of its `faults`."""
+    times = read_times(fields, settings, faults)
+    radar = _radar(fields, faults)
+    optical = np.broadcast_to(radar.get("kind", Kind.OPTICAL) == Kind.OPTICAL, len(fields))
+    places = read_places(fields, settings, optical, faults)
+    given_precision_days = fields.numbers("precTime")[0] / 1e6
+    official, provisional = _official_names(fields)
+    legible = ~np.isnan(times.mjd) | ~np.isnan(places["dec_rad"])
+    observations = Observations.of(
+        len(fields),
+        designation=_designations(fields, official, settings, legible, faults),
+        station=_stations(fields, settings, faults),
+        utc_mjd=times.mjd,
+        utc_day_fraction=times.day_fraction,
+        precision_time_days=np.where(
+            given_precision_days > 0, given_precision_days, times.precision_days
+        ),
+        **places,
+        **radar,
+        **_technique(fields),
+        **_errors(fields, faults),
+        **_observers(fields, faults),
+        **_earlier_fit(fields),
+        file=np.array(fields.file, dtype=object),
+        line=fields.lines,
+    )
+    annotations = {
+        "provID": provisional,
+        "deprecated": fields.texts(
+            "deprecated", lambda mark: "X" * (mark.upper() in ("X", "TRUE", "1"))
+        ),
+    }
+    if annotate:
+        others = (name for name in _ANNOTATIONS if name in fields and name not in annotations)
+        annotations |= {name: fields.texts(name, dtype=object) for name in others}
+        annotations |= {} if contexts is None else {ades.CONTEXT: contexts}
+    unread = int(fields.numbers("mag")[1].sum())
+    notices = (
+        (f"{fields.file}: left out {unread:,} magnitude(s) that are not numbers",) if unread else ()
+    )
+    found = Astrometry(observations, (), notices, annotations)
+    return _with_second_echoes(found, fields, faults)
+
+
+def _first_present(columns: list[Texts]) -> Texts:
+    chosen = columns[0]
+    for column in columns[1:]:
+        if (missing := chosen == "").any():
+            chosen = column if missing.all() else np.where(missing, column, chosen)
+    return chosen
+
+
+def _name_column(fields: Fields, name: str) -> Texts:
+    spell = normalize_temporary if name in ("artSat", "trkSub") else normalize
+    return fields.texts(
+        name, lambda text: spell(text) * (len(text) <= _MAX_NAME_CHARACTERS and text.isprintable())
+    )
+
+
+def _official_names(fields: Fields) -> tuple[list[Texts], Texts]:
+    """The columns of names, best first, and each row's provisional designation.
+
+    A name's form tells more than its column does: files put numbers under provID, and swap the two.
+    """
+    columns = [_name_column(fields, name) for name in _OFFICIAL_NAMES if name in fields]
+    if len(columns) < 2:
+        return columns, columns[0] if columns else np.broadcast_to("", len(fields))
+    numbers, provisionals = [], []
+    for names, rows in map(distinct, columns):
+        kinds = [sort_name(name) for name in names]
+        numbers.append(spread([kind[0] for kind in kinds], rows))
+        provisionals.append(spread([kind[1] for kind in kinds], rows))
+    return numbers + provisionals + columns, _first_present(provisionals)
+
+
+def _designations(
+    fields: Fields, official: list[Texts], settings: ReadSettings, legible: Mask, faults: Faults
+) -> Texts:
+    columns = official + [_name_column(fields, n) for n in ("artSat", "trkSub") if n in fields]
+    if not columns and "id" in fields:
+        ids = _name_column(fields, "id")
+        # An "id" that never repeats numbers the rows.
+        columns = [ids] if len(distinct(ids)[0]) < len(ids) else []
+    stem = "" if columns else PurePath(fields.file).name.split(".")[0] or "unnamed"
+    default = np.broadcast_to(normalize(settings.default_object or stem), len(fields))
+    names = _first_present([*columns, default])
+    faults.note(names == "", f"no designation; {how_to_set('default_object')}")
+    if legible.all():
+        return names
+    # The first cell of a garbled line must not become an object of its own.
+    return np.where(legible | np.isin(names, distinct(names[legible])[0]), names, "")
+
+
+def _stations(fields: Fields, settings: ReadSettings, faults: Faults) -> Texts:
+    names = [name for name in ("stn", "rcv") if name in fields] or ["code"] * ("code" in fields)
+    if not names and not settings.default_station and len(faults) < len(fields):
+        raise InputError(
+            f"{fields.file}: no column gives the station; add one named stn, or "
+            f"{how_to_set('default_station')} (500 is the geocentre)"
+        )
+    default = np.broadcast_to(codes.station_code(settings.default_station or ""), len(fields))
+    stations = _first_present(
+        [*(fields.texts(name, codes.station_code) for name in names), default]
+    )
+    faults.note(stations == "", "no station code")
+    return stations
+
+
+def _technique(fields: Fields) -> dict[str, Any]:
+    modes = fields.texts("mode", lambda text: codes.mode_name(text[:8]))
+    if "subFrm" in fields:  # The MPC's ADES has no mode for what its 80 columns mark with an A.
+        modes = np.where((modes == "") & (fields.texts("subFrm") == "B1950.0"), "PHO", modes)
+    magnitudes = fields.numbers("mag")[0]
+    simulated = re.compile(rf"{ades.SIMULATED}\b", re.IGNORECASE)
+    return {
+        "mode": modes,
+        "catalogue": fields.texts("astCat", lambda text: codes.catalogue_name(text[:20])),
+        "program": fields.texts("prog", lambda text: codes.program_from_ades(text[:2])),
+        "magnitude": magnitudes,
+        "band": fields.texts("band", lambda text: "" if text == "UNK" else text[:3]),
+        "simulated": map_cells(
+            lambda text: bool(simulated.match(text)), fields.cells("remarks"), np.int8
+        ),
+    }
+
+
+def _numbers(fields: Fields, name: str, faults: Faults) -> Floats:
+    values, bad = fields.numbers(name)
+    if bad.any():
+        faults.note(bad, f"{name} is {{}}, not a number", fields.cells(name))
+    return values
+
+
+def _sigmas(fields: Fields, name: str, faults: Faults) -> Floats:
+    """Programs write a zero or a negative number for an error that they do not know."""
+    values = _numbers(fields, name, faults)
+    if values.strides == (0,):
+        return values
+    values = np.where(values > 0, values, np.nan)
+    if name not in ("rmsRA", "rmsDec"):
+        return values
+    tiny = 2 * (values < _SMALLEST_TYPICAL_SIGMA_ARCSEC).sum() > (values > 0).sum()
+    if tiny and not fields.unit(name) and not fields.has_ades_title(name):
+        title = fields.columns[name].title
+        raise InputError(
+            f"{fields.file}: the errors in column {title!r} are too small for arcseconds; "
+            f"rename it {title}_deg or {title}_arcsec"
+        )
+    return values * _ARCSEC_PER.get(fields.unit(name), 1)
+
+
+def _errors(fields: Fields, faults: Faults) -> dict[str, Any]:
+    correlations = _numbers(fields, "rmsCorr", faults)
+    faults.note(abs(correlations) > 1, "rmsCorr lies outside -1 to 1")
+    return {
+        "rms_ra_cosdec_arcsec": _sigmas(fields, "rmsRA", faults),
+        "rms_dec_arcsec": _sigmas(fields, "rmsDec", faults),
+        "rms_correlation": correlations,
+        "rms_time_s": _sigmas(fields, "rmsTime", faults),
+        "systematic_time_s": _sigmas(fields, "uncTime", faults),
+    }
+
+
+def _observers(fields: Fields, faults: Faults) -> dict[str, Any]:
+    if "sys" not in fields and "pos1" not in fields:
+        return {}
+    systems = fields.texts("sys", lambda text: text[:12].upper())
+    positions = np.array([_numbers(fields, f"pos{axis}", faults) for axis in (1, 2, 3)])
+    centers = _numbers(fields, "ctr", faults)
+    faults.note((systems != "") & np.isnan(positions).any(axis=0), "pos1, pos2 or pos3 is missing")
+    faults.note((systems == "") & (abs(positions) > 0).any(axis=0), "pos1 to pos3 come without sys")
+    faults.note(abs(centers) >= 1e9, "ctr is not the code of a body")
+    return {
+        "observer_system": systems,
+        "observer_center": np.where(abs(centers) < 1e9, centers, 399).astype(np.int32),
+    } | {f"observer_{axis + 1}": positions[axis] for axis in range(3)}
+
+
+def _earlier_fit(fields: Fields) -> dict[str, Any]:
+    """ADES's residual block. A lower-case selection is the user's own decision."""
+    flags = _first_present(
+        [fields.texts(name, lambda text: text[:1]) for name in ("selAst", "selDelay", "selDoppler")]
+    )
+    selection = np.select(
+        [flags == flag for flag in _SELECTIONS], list(_SELECTIONS.values())
+    ).astype(np.int8)
+    columns = {
+        "given_sigma_ra_cosdec_arcsec": fields.numbers("sigRA")[0],
+        "given_sigma_dec_arcsec": fields.numbers("sigDec")[0],
+        "given_bias_ra_cosdec_arcsec": fields.numbers("biasRA")[0],
+        "given_bias_dec_arcsec": fields.numbers("biasDec")[0],
+    }
+    if selection.any():
+        columns |= {"given_selection": selection, "forced": selection * np.strings.islower(flags)}
+    return columns
+
+
+def _radar(fields: Fields, faults: Faults) -> dict[str, Any]:
+    """ADES gives the delay in seconds, but its error in microseconds."""
+    if "delay" not in fields and "doppler" not in fields:
+        return {}
+    delay_s, doppler_hz = _numbers(fields, "delay", faults), _numbers(fields, "doppler", faults)
+    is_delay = ~np.isnan(delay_s)
+    surface = map_cells(
+        lambda text: text.lower() in ("0", "0.0", "false"), fields.cells("com"), np.int8
+    )
+    kinds = np.select([is_delay, ~np.isnan(doppler_hz)], [Kind.DELAY, Kind.DOPPLER], Kind.OPTICAL)
+    return {
+        "kind": kinds.astype(np.int8),
+        "radar_value": np.where(
+            is_delay, np.round(np.clip(delay_s, -1e9, 1e9) * 1e6, 6), doppler_hz
+        ),
+        "radar_sigma": np.where(
+            is_delay, _sigmas(fields, "rmsDelay", faults), _sigmas(fields, "rmsDoppler", faults)
+        ),
+        "radar_frequency_mhz": _sigmas(fields, "frq", faults),
+        "radar_from_surface": surface,
+        "transmitter": fields.texts("trx", codes.station_code),
+    }
+
+
+def _with_second_echoes(found: Astrometry, fields: Fields, faults: Faults) -> Astrometry:
+    """Exclude the faulty rows. One with both a delay and a Doppler shift becomes two."""
+    doppler_hz = fields.numbers("doppler")[0]
+    both = (found.observations.kind == Kind.DELAY) & ~np.isnan(doppler_hz)
+    both[list(faults)] = False
+    if not both.any():
+        return found.exclude(faults)
+    second = found.take(np.flatnonzero(both))
+    shifts = replace(
+        second.observations,
+        kind=np.full(both.sum(), Kind.DOPPLER, np.int8),
+        radar_value=doppler_hz[both],
+        radar_sigma=fields.numbers("rmsDoppler")[0][both],
+    )
+    parts = [found.exclude(faults), Astrometry(shifts, annotations=second.annotations)]
+    return Astrometry.concatenate(parts).in_line_order()
