@@ -64,31 +64,30 @@ def _usual_column(station: str, year: int) -> int:
 
 
 def healpix_tile(ra_rad: Floats, dec_rad: Floats) -> Integers:
-    """The tile's number in the nested scheme: Górski et al. 2005, ApJ 622, 759, section 4."""
-    z, quarters = np.sin(dec_rad), ra_rad / (math.pi / 2) % 4 % 4
-    base, x, y = np.where(np.abs(z) <= 2 / 3, _in_belt(z, quarters), _in_caps(z, quarters))
-    tile: Integers = base * NSIDE**2 + _SPREAD_BITS[x] + 2 * _SPREAD_BITS[y]
-    return tile
+    """The tile's number, ring by ring from the north: Górski et al. 2005, ApJ 622, 759.
+
+    The table's README does not name its order. In ring order it agrees with OrbFit's biases
+    and is smooth over the sky; in nested order it is neither.
+    """
+    z, quarters = np.sin(dec_rad), ra_rad / (math.pi / 2) % 4
+    return np.where(np.abs(z) <= 2 / 3, _tile_in_belt(z, quarters), _tile_in_cap(z, quarters))
 
 
-# The nested number interleaves the bits of a tile's two coordinates within its base tile.
-_SPREAD_BITS = np.array([int(f"{number:b}", 4) for number in range(NSIDE)])
+def _tile_in_belt(z: Floats, quarters: Floats) -> Integers:
+    """Tiles are bounded by two families of slanting lines, which are counted here."""
+    rising = (NSIDE * (0.5 + quarters - 0.75 * z)).astype(int)
+    falling = (NSIDE * (0.5 + quarters + 0.75 * z)).astype(int)
+    ring = NSIDE + rising - falling
+    along = (rising + falling - NSIDE + 1 + ring % 2) // 2 % (4 * NSIDE)
+    return 2 * NSIDE * (NSIDE - 1) + 4 * NSIDE * ring + along
 
 
-def _in_belt(z: Floats, quarters: Floats) -> tuple[Integers, Integers, Integers]:
-    rising, up = np.divmod((NSIDE * (0.5 + quarters - 0.75 * z)).astype(int), NSIDE)
-    falling, down = np.divmod((NSIDE * (0.5 + quarters + 0.75 * z)).astype(int), NSIDE)
-    row = 1 + np.sign(rising - falling)
-    return 4 * row + np.minimum(rising, falling) % 4, down, NSIDE - 1 - up
-
-
-def _in_caps(z: Floats, quarters: Floats) -> tuple[Integers, Integers, Integers]:
-    base, across = quarters.astype(int), quarters % 1
-    from_pole = NSIDE * np.sqrt(3 * (1 - np.abs(z)))
-    east, west = np.minimum([across * from_pole, (1 - across) * from_pole], NSIDE - 1).astype(int)
-    north = z > 0
-    x, y = np.where(north, [NSIDE - 1 - west, NSIDE - 1 - east], [east, west])
-    return np.where(north, base, base + 8), x, y
+def _tile_in_cap(z: Floats, quarters: Floats) -> Integers:
+    """The nth ring from a pole has 4n tiles."""
+    from_pole, across = NSIDE * np.sqrt(3 * (1 - np.abs(z))), quarters % 1
+    ring = (across * from_pole).astype(int) + ((1 - across) * from_pole).astype(int) + 1
+    first = np.where(z > 0, 2 * ring * (ring - 1), 12 * NSIDE**2 - 2 * ring * (ring + 1))
+    return first + (quarters * ring).astype(int) % (4 * ring)
 
 
 @cache

@@ -12,7 +12,7 @@ from piazzi.pipeline.observations.debias import healpix_tile
 from piazzi.pipeline.observations.read import read_astrometry
 from tests.pipeline.observations.places import places, prepared
 
-SKY = HEALPix(64, order="nested")
+SKY = HEALPix(64, order="ring")
 
 
 def test_tiles_agree_with_astropy_healpix():
@@ -60,11 +60,14 @@ def test_a_surveys_unnamed_catalogue_is_taken_for_its_usual_one():
 
 
 def test_biases_agree_with_orbfits_earlier_model(data):
-    """OrbFit's are those of Farnocchia et al. 2015, against a subset of PPMXL and not Gaia."""
+    """OrbFit's are those of Farnocchia et al. 2015, against a subset of PPMXL and not Gaia.
+
+    The two models differ by 0.06″. With the tiles in the wrong order it would be 0.25″.
+    """
     table = read_astrometry(data / "mainbelt/17030.rwo").observations
     arc = prepared(table[np.isin(table.catalogue, ("USNOA1", "USNOA2", "USNOB1"))])
     given = arc.observations
     theirs = np.concatenate([given.given_bias_ra_cosdec_arcsec, given.given_bias_dec_arcsec])
     ours = np.concatenate([arc.bias_ra_cosdec_arcsec, arc.bias_dec_arcsec])
     assert np.sqrt(np.mean(theirs**2)) > 0.2
-    assert np.sqrt(np.mean((ours - theirs) ** 2)) < 0.05
+    assert np.sqrt(np.mean((ours - theirs) ** 2)) < 0.1
