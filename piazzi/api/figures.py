@@ -1,0 +1,64 @@
+"""`piazzi.figures`: the dashboard's figures, for a notebook."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any, Protocol
+
+from plotly.graph_objects import Figure
+
+from piazzi.api.fit import unwrap_fits
+from piazzi.dashboard.figures import style
+from piazzi.dashboard.figures.catalogue import catalogue_figures
+from piazzi.dashboard.figures.fit import fit_figures
+from piazzi.dashboard.figures.mass import mass_figures
+from piazzi.dashboard.figures.weights import weights_figures
+from piazzi.dashboard.queries.sky import sky_view
+from piazzi.ephemeris.errors import InputError, PiazziError
+from piazzi.flows.store.encoding import Columns, Document
+from piazzi.pipeline.exchange.document import fit_document
+from piazzi.pipeline.exchange.residuals import residual_columns
+
+
+class Result(Protocol):
+    def to_document(self) -> dict[str, Any]: ...
+
+
+def figures(result: Result | Mapping[str, Any]) -> dict[str, Figure]:
+    """Plotly figures by name, of what `fit`, `mass` or `weights` gave, or of its JSON document.
+
+    The fits of several objects give the a-e and a-i plots.
+    """
+    fits = unwrap_fits(result)
+    if len(fits) > 1:
+        return as_plotly(_of_catalogue([fit_document(fit) for fit in fits if fit.orbit]))
+    if fits:
+        return as_plotly(_of_fit(fit_document(fits[0]), residual_columns(fits[0])))
+    document = result.to_document() if hasattr(result, "to_document") else result
+    for key, draw in (("perturber", mass_figures), ("selections", weights_figures)):
+        if isinstance(document, Mapping) and key in document:
+            return as_plotly(draw(document))
+    if isinstance(document, Mapping) and "state" in document:
+        return as_plotly(_of_fit(dict(document), None))
+    kind = type(result).__name__
+    raise InputError(f"There are figures of a fit, an orbit, a mass or weights, not of a {kind}.")
+
+
+def _of_fit(fit: Document, residuals: Columns | None) -> dict[str, style.Figure]:
+    sky = None
+    with suppress(PiazziError):
+        sky = sky_view(fit, datetime.now(UTC))
+    return fit_figures(fit, residuals, sky)
+
+
+def _of_catalogue(fits: list[Document]) -> dict[str, style.Figure]:
+    shapes = {key: [fit["elements"][key] for fit in fits] for key in ("a_au", "e", "i_deg")}
+    shapes |= {key: [fit[key] for fit in fits] for key in ("object", "outcome")}
+    return catalogue_figures(shapes)
+
+
+def as_plotly(drawn: Mapping[str, style.Figure]) -> dict[str, Figure]:
+    return {
+        name: Figure(figure["data"], figure["layout"] | {"template": "plotly_white"})
+        for name, figure in drawn.items()
+    }

@@ -1,0 +1,89 @@
+"""What goes into each page: its view's data and its figures. Reports are made of the same."""
+
+from typing import Any
+
+from piazzi.dashboard.figures.catalogue import catalogue_figures, shifts_figure
+from piazzi.dashboard.figures.fit import fit_figures
+from piazzi.dashboard.figures.mass import mass_figures
+from piazzi.dashboard.figures.sky import hindcast_figure
+from piazzi.dashboard.figures.solution import history_figure
+from piazzi.dashboard.figures.weights import weights_figures
+from piazzi.dashboard.queries.compare import compare_view
+from piazzi.dashboard.queries.objects import object_view, residuals_of
+from piazzi.dashboard.queries.runs import LISTED_ROWS, Window, objects_view, run_view, shapes_view
+from piazzi.dashboard.queries.sky import sky_view
+from piazzi.ephemeris.errors import PiazziError
+from piazzi.flows.store.catalogue import Selection
+from piazzi.flows.store.comparison import choose_runs
+from piazzi.flows.store.database import NotStoredError
+from piazzi.flows.store.packs import MASS, WEIGHTS
+from piazzi.flows.store.reader import StoreReader
+from piazzi.flows.store.runs import Run
+from piazzi.pipeline.solvers.report import solution_report
+
+Content = dict[str, Any]
+
+
+def run_content(store: StoreReader, run: Run, selection: Selection, window: Window) -> Content:
+    table = objects_view(store, run, selection, window)
+    shapes = shapes_view(store, run, selection, table.paging.total)
+    return {
+        "run": run,
+        "view": run_view(store, run),
+        "selection": selection,
+        "table": table,
+        "shapes": shapes,
+        "figures": catalogue_figures(shapes.columns),
+    }
+
+
+def object_content(
+    store: StoreReader, run: Run, name: str, at: str = "", site: str = ""
+) -> Content:
+    residuals = residuals_of(store, run, name)
+    view = object_view(store, run, name, residuals)
+    sky, no_sky = None, ""
+    try:
+        sky = sky_view(view.fit, run.started_utc, at, site) if view.fit["state"] else None
+    except PiazziError as error:  # A mistyped date, or a kernel left behind, costs only the sky.
+        no_sky = str(error)
+    figures = fit_figures(view.fit, residuals, sky)
+    if places := view.other_results.get("hindcast", {}).get("places"):
+        figures["hindcast"] = hindcast_figure(places[0])
+    if len(view.history) > 1:
+        figures["history"] = history_figure(view.history)
+    return {"run": run, "view": view, "sky": sky, "no_sky": no_sky, "figures": figures}
+
+
+def mass_content(store: StoreReader, run: Run, name: str) -> Content:
+    mass = store.document(run.id, MASS, name)
+    return {"run": run, "mass": mass, "figures": mass_figures(mass)}
+
+
+def weights_content(store: StoreReader, run: Run, name: str) -> Content:
+    analysis = store.document(run.id, WEIGHTS, name)
+    return {"run": run, "name": name, "analysis": analysis, "figures": weights_figures(analysis)}
+
+
+def result_content(store: StoreReader, run: Run, stage: str, name: str) -> Content:
+    document = store.document(run.id, stage, name)
+    text = solution_report(document) if stage == "solve" and "solution" in document else ""
+    return {"run": run, "stage": stage, "name": name, "document": document, "text": text}
+
+
+def compare_content(
+    store: StoreReader | None, old: str | None, new: str | None, window: Window
+) -> Content:
+    choices = store.runs(limit=LISTED_ROWS) if store else []
+    if store is None or not (old or new or len(choices) > 1):
+        return {"choices": choices, "view": None}
+    try:
+        pair = choose_runs(store, old, new)
+    except NotStoredError:
+        if old or new:
+            raise
+        pair = choices[1], choices[0]
+    view, shifts = compare_view(store, *pair, window)
+    choices += [run for run in pair if run.id not in {choice.id for choice in choices}]
+    figures = {"shifts": shifts_figure(shifts)} if shifts else {}
+    return {"choices": choices, "view": view, "figures": figures}

@@ -1,0 +1,120 @@
+"""The filters by which templates write numbers and times. An absent value is a dash."""
+
+import json
+import math
+import re
+import shlex
+from collections.abc import Callable, Iterable, Mapping
+from datetime import datetime, timedelta
+
+from piazzi.ephemeris.bodies import BODY_NAMES
+from piazzi.ephemeris.constants import J2000_JD
+from piazzi.pipeline.display import format_dec, format_ra, format_size, format_value, matched_digits
+
+ABSENT = "–"
+_J2000 = datetime(2000, 1, 1, 12)
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def _typeset(number: str) -> str:
+    if number == "-":
+        return ABSENT
+    digits, _, exponent = number.partition("e")
+    power = f" × 10{str(int(exponent)).translate(_SUPERSCRIPTS)}" if exponent else ""
+    return digits.replace("-", "−") + power
+
+
+def with_error(value: float | None, sigma: float | None = None) -> str:
+    return _typeset(format_value(value, sigma))
+
+
+def to_error(value: float | None, sigma: float | None, most_decimals: int = 6) -> str:
+    """A value alone, with no more digits than its error supports or a table has room for."""
+    if value is None:
+        return ABSENT
+    sigma = max(sigma or 0.0, 10.0 ** (1 - most_decimals))
+    return _typeset(matched_digits(value, sigma)[0])
+
+
+def size(value: float | None) -> str:
+    return _typeset(format_size(value))
+
+
+def fixed(value: float | None, decimals: int = 2, sign: str = "") -> str:
+    if value is None or not math.isfinite(value):
+        return ABSENT
+    return _typeset(f"{value:{sign}z,.{decimals}f}")
+
+
+def count(value: int | None) -> str:
+    return ABSENT if value is None else f"{value:,}"
+
+
+def counted(value: int, noun: str) -> str:
+    return f"{value:,} {noun}{'' if value == 1 else 's'}"
+
+
+def duration(seconds: float | None) -> str:
+    if seconds is None:
+        return ABSENT
+    if seconds < 59.95:
+        return f"{seconds:.{2 if seconds < 1 else 1}f} s"
+    minutes, rest = divmod(round(seconds), 60)
+    return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
+
+
+def minute(time: datetime | str) -> str:
+    return (time if isinstance(time, str) else time.isoformat())[:16].replace("T", " ")
+
+
+def words(name: str) -> str:
+    return str(name).replace("_", " ")
+
+
+def setting(value: object) -> str:
+    """As it would be written in a config."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def dates(times_jd: Iterable[float]) -> str:
+    """Calendar dates, in the scale that the Julian dates have."""
+    return ", ".join(f"{(_J2000 + timedelta(jd - J2000_JD)).date()}" for jd in times_jd) or ABSENT
+
+
+def sky_place(ra_deg: float, dec_deg: float, sigma_arcsec: float | None = None) -> str:
+    """Sexagesimal, to about a tenth of the error, and to 0.01″ at the finest."""
+    decimals = 2 if not sigma_arcsec or sigma_arcsec < 1 else int(sigma_arcsec < 10)
+    ra_step, dec_step = 10.0 ** -(decimals + 1) / 240, 10.0**-decimals / 3600
+    ra = format_ra(round(ra_deg / ra_step) * ra_step)
+    dec = format_dec(round(dec_deg / dec_step) * dec_step)
+    return f"{ra[: 10 + decimals]}, {dec[: 10 + decimals].rstrip('.').replace('-', '−')}"
+
+
+def body(name: str) -> str:
+    return name.title() if name in BODY_NAMES else name
+
+
+def object_title(designation: str) -> str:
+    return f"({designation})" if designation.isdigit() else designation
+
+
+def short_hash(text: str) -> str:
+    return f"{text[:12]}…" if re.fullmatch("[0-9a-f]{32,}", text) else text
+
+
+def shell_word(path: object) -> str:
+    return shlex.quote(str(path))
+
+
+def suffixed(text: str, ending: str) -> str:
+    return text + ending
+
+
+def without(document: Mapping[str, object], *keys: str) -> dict[str, object]:
+    return {key: value for key, value in document.items() if key not in keys}
+
+
+FILTERS: tuple[Callable[..., object], ...] = (
+    *(with_error, to_error, size, fixed, count, counted, duration, minute, dates, sky_place),
+    *(words, setting, body, object_title, short_hash, shell_word, suffixed, without),
+)

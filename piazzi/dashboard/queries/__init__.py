@@ -1,0 +1,1 @@
+"""What each view shows, read from the store. These types are the schemas of the JSON."""

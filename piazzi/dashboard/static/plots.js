@@ -1,0 +1,78 @@
+// Draws the page's figures, in the colours of its theme.
+(async () => {
+  const { keys, columns, figures } = JSON.parse(document.getElementById("figures").textContent);
+  const plots = [...document.querySelectorAll(".plot")];
+  const CONFIG = {
+    responsive: true,
+    displaylogo: false,
+    modeBarButtonsToRemove: ["select2d", "lasso2d"],
+    toImageButtonOptions: { scale: 2 },
+  };
+  let webgl;
+
+  function template() {
+    const style = getComputedStyle(document.body);
+    const colour = (name) => style.getPropertyValue(`--${name}`).trim();
+    const axis = {
+      gridcolor: colour("grid"), zerolinecolor: colour("rule-strong"),
+      linecolor: colour("rule-strong"), tickcolor: colour("rule-strong"),
+      showline: true, ticks: "outside", ticklen: 4, title: { standoff: 8, font: { size: 12 } },
+    };
+    return { layout: {
+      font: { family: style.fontFamily, size: 12, color: colour("soft") },
+      paper_bgcolor: colour("card"), plot_bgcolor: colour("card"), xaxis: axis, yaxis: axis,
+      legend: { bgcolor: "transparent", tracegroupgap: 0 },
+      modebar: { bgcolor: colour("card"), color: colour("soft"), activecolor: colour("ink") },
+      hoverlabel: {
+        align: "left", bgcolor: colour("card"), bordercolor: colour("rule-strong"),
+        font: { family: style.fontFamily, color: colour("ink") },
+      },
+    } };
+  }
+
+  function complete(trace) {
+    for (const key of keys) if (key in trace) trace[key] = columns[trace[key]];
+    if (trace.type === "scattergl") {
+      webgl ??= Boolean(document.createElement("canvas").getContext("webgl"));
+      if (!webgl) trace.type = "scatter";
+    }
+    return trace;
+  }
+
+  // Arrows pan, + and - zoom, and 0 restores the first view.
+  function steer(plot, home, event) {
+    const moves = {
+      ArrowLeft: [-0.1, 0, 1], ArrowRight: [0.1, 0, 1], ArrowUp: [0, 0.1, 1],
+      ArrowDown: [0, -0.1, 1], "+": [0, 0, 0.7], "=": [0, 0, 0.7], "-": [0, 0, 1 / 0.7],
+    };
+    if (event.ctrlKey || event.metaKey || event.altKey) return;
+    if (event.key === "0") Plotly.relayout(plot, structuredClone(home));
+    if (!(event.key in moves)) return;
+    event.preventDefault();
+    const [right, up, scale] = moves[event.key];
+    Plotly.relayout(plot, {
+      "xaxis.range": moved(plot.layout.xaxis, right, scale),
+      "yaxis.range": moved(plot.layout.yaxis, up, scale),
+    });
+  }
+
+  function moved({ type, range }, shift, scale) {
+    const dated = type === "date";
+    const milliseconds = (text) => Date.parse(`${text.replace(" ", "T")}Z`);
+    const [low, high] = dated ? range.map(milliseconds) : range;
+    const middle = (low + high) / 2 + shift * (high - low);
+    const ends = [-1, 1].map((side) => middle + (side * scale * (high - low)) / 2);
+    return dated ? ends.map((end) => new Date(end).toISOString().slice(0, -1)) : ends;
+  }
+
+  for (const plot of plots) {
+    const { data, layout } = figures[plot.dataset.figure];
+    await Plotly.newPlot(plot, data.map(complete), { ...layout, template: template() }, CONFIG);
+    const { xaxis, yaxis } = plot.layout;
+    const home = { "xaxis.range": [...xaxis.range], "yaxis.range": [...yaxis.range] };
+    plot.addEventListener("keydown", (event) => steer(plot, home, event));
+    addEventListener("themechange", () => Plotly.relayout(plot, { template: template() }));
+    plot.removeAttribute("aria-busy");
+    await new Promise((resume) => setTimeout(resume));
+  }
+})();
