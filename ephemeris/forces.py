@@ -75,7 +75,29 @@ def perturbation(
             a += forces.gm_change[body] * _per_unit_gm(cache, slot, body, r)
 
     a += _relativity(forces, cache, slot, r, v, potential)
-    a += _oblateness(forces.gm[SUN] * forces.sun_j2_au2, from_sun, vectors(*_SUN_POLE))
+    return a + _figures_and_outgassing(forces, cache, slot, tdb_days, r, v)
+
+
+@inlined
+def faint_forces(
+    forces: Forces, cache: NodeCache, slot: int, tdb_days: float, r: Vectors, v: Vectors
+) -> Vectors:
+    """What `gravity_gradient` leaves out, with relativity cut down to the Sun's main term."""
+    a = _figures_and_outgassing(forces, cache, slot, tdb_days, r, v)
+    if forces.relativistic_bodies == 0:
+        return a
+    gm, from_sun = forces.gm[SUN], r - load(cache.positions, (slot, SUN))
+    inverse = 1.0 / sqrt(dot(from_sun, from_sun))
+    bracket = (4.0 * gm * inverse - dot(v, v)) * from_sun + 4.0 * dot(from_sun, v) * v
+    return a + gm / LIGHT_AU_PER_DAY**2 * inverse * inverse * inverse * bracket
+
+
+@inlined
+def _figures_and_outgassing(
+    forces: Forces, cache: NodeCache, slot: int, tdb_days: float, r: Vectors, v: Vectors
+) -> Vectors:
+    from_sun = r - load(cache.positions, (slot, SUN))
+    a = _oblateness(forces.gm[SUN] * forces.sun_j2_au2, from_sun, vectors(*_SUN_POLE))
     from_earth = r - load(cache.positions, (slot, EARTH))
     a += _oblateness(forces.gm[EARTH] * forces.earth_j2_au2, from_earth, _earth_pole(tdb_days))
     a1, a2, a3 = forces.nongrav

@@ -14,7 +14,8 @@ from piazzi.ephemeris.compiler import inlined, kernel
 from piazzi.ephemeris.forces import Forces
 from piazzi.ephemeris.lanes import load
 from piazzi.ephemeris.node_cache import NodeCache, slot_of
-from piazzi.ephemeris.step import NO_BODY, solve_motion, solve_variations, struck_body
+from piazzi.ephemeris.step import NO_BODY, solve_motion, struck_body
+from piazzi.ephemeris.variations import solve_variations
 
 # Why a run ended, when not by striking the body of that index.
 ARRIVED, OUT_OF_ROOM, STALLED = NO_BODY, -2, -3
@@ -77,7 +78,7 @@ def integrate(
 
         struck = struck_body(forces, cache, slot, step_days, state, load(accelerations, (0,)))
         if len(state) > 1:
-            solve_variations(forces, cache, slot, step_days, state, accelerations)
+            solve_variations(forces, cache, slot, time, step_days, state, accelerations)
         _finish_step(steps, index, state, step_days)
         edge, time = edge + sign, next_time
         steps.edges_days[edge] = time

@@ -1,18 +1,11 @@
-"""One collocation step: the motion, its error, and the variational equations."""
+"""One collocation step: the motion at its nodes, and whether it is short enough."""
 
 import math
 
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.collocation import node_positions, node_velocities, roughness_au
 from piazzi.ephemeris.compiler import inlined, subroutine
-from piazzi.ephemeris.forces import (
-    SUN,
-    Forces,
-    gravity_gradient,
-    inverse_square,
-    parameter_partial,
-    perturbation,
-)
+from piazzi.ephemeris.forces import SUN, Forces, inverse_square, perturbation
 from piazzi.ephemeris.lanes import (
     NODE_COUNT,
     Vectors,
@@ -33,19 +26,18 @@ NO_BODY = -1
 _ROUGHNESS_LIMIT_AU = 1e-8
 # An error of this size in the velocity grows to a metre in about 60 years.
 _VELOCITY_LIMIT_AU_PER_DAY = 1e-16
-# The iterations stop at these relative changes; each gains a factor of about 100 or more.
+# The iterations stop at this relative change; each gains a factor of about 100 or more.
 _MOTION_SETTLED = 1e-14
-_PARTIALS_SETTLED = 1e-9
 _MAX_ITERATIONS = 12
 
 
 @inlined
-def _size(a: Vectors) -> float:
+def greatest_length(a: Vectors) -> float:
     return math.sqrt(largest(dot(a, a)))
 
 
 @inlined
-def _position_and_velocity(start: Floats, column: int) -> tuple[Vectors, Vectors]:
+def position_and_velocity(start: Floats, column: int) -> tuple[Vectors, Vectors]:
     position = vectors(start[column, 0], start[column, 1], start[column, 2])
     return position, vectors(start[column, 3], start[column, 4], start[column, 5])
 
@@ -55,11 +47,11 @@ def _fall_to_sun(
     gm: float, sun: Vectors, r0: Vectors, v0: Vectors, a: Vectors, rest: Vectors, step_days: float
 ) -> Vectors:
     """Iterate on the Sun's pull alone, with the `rest` of the acceleration held still."""
-    settled = _MOTION_SETTLED * _size(a)
+    settled = _MOTION_SETTLED * greatest_length(a)
     for _ in range(_MAX_ITERATIONS):
         previous = a
         a = gm * inverse_square(sun - node_positions(r0, v0, a, step_days)) + rest
-        if _size(a - previous) <= settled:
+        if greatest_length(a - previous) <= settled:
             return a
     return a * math.nan
 
@@ -100,7 +92,7 @@ def solve_motion(
 
     A result above 1, or NaN, asks for a shorter step; one below 1/2 allows a doubled step.
     """
-    r0, v0 = _position_and_velocity(start, 0)
+    r0, v0 = position_and_velocity(start, 0)
     gm, sun = forces.gm[SUN], load(cache.positions, (slot, SUN))
     rest = vectors(0.0, 0.0, 0.0)
     a = _fall_to_sun(gm, sun, r0, v0, gm * inverse_square(sun - r0), rest, step_days)
@@ -112,7 +104,7 @@ def solve_motion(
         rest += correction
         a = _fall_to_sun(gm, sun, r0, v0, a + correction, rest, step_days)
         # The changes shrink geometrically, so the next is about change² / previous_change.
-        change = _size(correction) * abs(step_days)
+        change = greatest_length(correction) * abs(step_days)
         if not change * change > 0.01 * _VELOCITY_LIMIT_AU_PER_DAY * previous_change:
             store(accelerations, (0,), a)
             return _overlength(forces, cache, slot, r, a, step_days)
@@ -135,41 +127,10 @@ def struck_body(
     forces: Forces, cache: NodeCache, slot: int, step_days: float, start: Floats, a: Vectors
 ) -> int:
     """The body that some node of the step lies inside, or NO_BODY."""
-    r0, v0 = _position_and_velocity(start, 0)
+    r0, v0 = position_and_velocity(start, 0)
     r = node_positions(r0, v0, a, step_days)
     for body in range(len(forces.gm)):
         towards = load(cache.positions, (slot, body)) - r
         if largest(forces.radius_au[body] ** 2 - dot(towards, towards)) > 0.0:
             return body
     return NO_BODY
-
-
-@subroutine
-def solve_variations(
-    forces: Forces,
-    cache: NodeCache,
-    slot: int,
-    step_days: float,
-    start: Floats,
-    accelerations: Floats,
-) -> None:
-    """Fill the other columns: d'' = G d + (the force's own change with the parameter)."""
-    r0, v0 = _position_and_velocity(start, 0)
-    a = load(accelerations, (0,))
-    r, v = node_positions(r0, v0, a, step_days), node_velocities(v0, a, step_days)
-    x_row, y_row, z_row = gravity_gradient(forces, cache, slot, r)
-    first_parameter = len(start) - len(forces.parameters)
-
-    for column in range(1, len(start)):
-        d0, rate0 = _position_and_velocity(start, column)
-        push = vectors(0.0, 0.0, 0.0)
-        if column >= first_parameter:
-            parameter = forces.parameters[column - first_parameter]
-            push = parameter_partial(forces, cache, slot, parameter, r, v)
-        a = push
-        for _ in range(_MAX_ITERATIONS):
-            d, previous = node_positions(d0, rate0, a, step_days), a
-            a = vectors(dot(x_row, d), dot(y_row, d), dot(z_row, d)) + push
-            if largest(dot(a - previous, a - previous) - _PARTIALS_SETTLED**2 * dot(a, a)) <= 0.0:
-                break
-        store(accelerations, (column,), a)

@@ -77,7 +77,7 @@ def _determine(
             chi2 = search.solutions[0].chi2 if search.solutions else None
             return Fit(arc, Outcome.OVER_BUDGET, str(error), chi2=chi2)
     if search.solutions:
-        return judge(arc, search.solutions[0], search.rivals(), settings)
+        return judge(arc, search.solutions[0], search.rivals(), settings, search.ledger)
     if any(root.state for root in search.roots):
         return Fit(arc, Outcome.DIVERGED, "No preliminary orbit could be corrected.")
     causes = "; ".join(dict.fromkeys(search.failures))

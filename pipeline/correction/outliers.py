@@ -5,6 +5,7 @@ set of linear equations, and the same orbit always leads to the same selection, 
 reached.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -38,6 +39,8 @@ _MAX_REJECTIONS = 3
 _MAX_SELECTIONS = 6
 # Keeps the test defined for an observation that alone fixes part of the orbit.
 _LEAST_VARIANCE = 1e-4
+# At full leverage the usual threshold of 2.8 sigma becomes 4.9.
+_LEVERAGE_DISCOUNT = 2.0
 
 
 def reject_outliers(
@@ -110,6 +113,9 @@ def _chi2_against_the_rest(
 
     H is the orbit's own covariance at that place. Either way the result is the miss from the
     orbit of all the other rows.
+
+    Where the others predict a row poorly, a large miss says as much against them as against it,
+    and dropping it would move the orbit most. So χ² is discounted by the row's leverage h.
     """
     chi2 = np.empty(len(augmented))
     for row in range(len(augmented)):
@@ -123,7 +129,10 @@ def _chi2_against_the_rest(
                 along_x += augmented[row, 0, j] * sigma_axes[j, k]
                 along_y += augmented[row, 1, j] * sigma_axes[j, k]
             xx, xy, yy = xx + along_x**2, xy + along_x * along_y, yy + along_y**2
+        greatest = (xx + yy) / 2.0 + math.sqrt((xx - yy) ** 2 / 4.0 + xy * xy)
+        leverage = greatest if used[row] else greatest / (1.0 + greatest)
         sign = -1.0 if used[row] else 1.0
         xx, yy = 1.0 + _LEAST_VARIANCE + sign * xx, 1.0 + _LEAST_VARIANCE + sign * yy
-        chi2[row] = (yy * x * x - 2.0 * sign * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
+        miss = (yy * x * x - 2.0 * sign * xy * x * y + xx * y * y) / (xx * yy - xy * xy)
+        chi2[row] = miss / (1.0 + _LEVERAGE_DISCOUNT * leverage**2)
     return chi2

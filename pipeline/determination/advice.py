@@ -16,10 +16,13 @@ from piazzi.pipeline.correction.outliers import select
 from piazzi.pipeline.determination.coverage import dropped_ends
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.observations.designations import is_comet
+from piazzi.pipeline.orbit import Orbit
 from piazzi.pipeline.settings import Rejection
 
-# Errors are never quite independent, so 3 sigma would raise false alarms.
-_SIGNIFICANT_SIGMAS = 4.0
+# Errors are never quite independent, so these are 4 sigma, for one term and for three.
+_SIGNIFICANT_CHI2 = {1: 16.0, 3: 22.0}
+# Bennu sets the scale, as in Farnocchia et al. 2013; a bright surface means a smaller body.
+_BENNU_A2, _BENNU_H, _YARKOVSKY_MARGIN = 4.6e-14, 20.2, 4.0
 # The Yarkovsky drift has been seen in astrometry only within about this perihelion distance.
 _NEAR_EARTH_AU = 1.5
 _COMET_LIKE_E = 0.6
@@ -52,19 +55,30 @@ def _nongravitational(arc: Arc, solution: Solution, is_partial: bool) -> list[st
     scales = natural_scales(arc, orbit, equations)
     used, _ = select(arc, equations, scales, Rejection())
     adjustment = Adjustment(equations.augmented, used.astype(float), scales)
-    values, sigmas = adjustment.correction()[6:], np.sqrt(np.diag(adjustment.covariance))[6:]
-    called = [
-        f"{term} = {orbit.model.parameter(term) + value:.2g} au/day² ({abs(value) / sigma:.0f} sigma)"
-        for term, value, sigma in zip(terms, values, sigmas, strict=True)
-        if abs(value) > _SIGNIFICANT_SIGMAS * sigma
-    ]
-    if not called:
+    values, covariance = adjustment.correction()[6:], adjustment.covariance[6:, 6:]
+    sigmas = np.sqrt(np.diag(covariance))
+    scores, correlation = values / sigmas, covariance / np.outer(sigmas, sigmas)
+    gain_chi2 = scores @ np.linalg.lstsq(correlation, scores)[0]
+    if gain_chi2 < _SIGNIFICANT_CHI2[len(terms)]:
         return []
+    if terms == ("A2",) and not is_partial and abs(values[0]) > _greatest_yarkovsky(orbit):
+        return []
+    called = [
+        f"{term} = {orbit.model.parameter(term) + value:.2g} ± {sigma:.1g}"
+        for term, value, sigma in zip(terms, values, sigmas, strict=True)
+    ]
     law = next((k for k, law in NONGRAV_LAWS.items() if law == orbit.model.nongrav_law), "given")
     return [
-        f"The residuals call for non-gravitational terms: {', '.join(called)}, with the {law} "
-        f"law. Fit them with --nongrav {','.join(terms)}."
+        f"The residuals call for non-gravitational terms: {', '.join(called)} au/day² with the "
+        f"{law} law would lower χ² by {gain_chi2:.0f}. Fit them with --nongrav {','.join(terms)}."
     ]
+
+
+def _greatest_yarkovsky(orbit: Orbit) -> float:
+    """A2 goes inversely as the diameter. More than this is a flaw of old plates, not a drift."""
+    if orbit.magnitude is None:
+        return math.inf
+    return float(_YARKOVSKY_MARGIN * _BENNU_A2 * 10 ** ((orbit.magnitude.h - _BENNU_H) / 5))
 
 
 def _plausible_terms(arc: Arc, solution: Solution, is_partial: bool) -> tuple[str, ...]:

@@ -14,6 +14,8 @@ _MOST_DROPPED_SHARE = 0.25
 _TELLING_NIGHTS = 3
 # An apparition counts as dropped when no more than this share of it is kept.
 _TOKEN_SHARE = 0.25
+# So many apparitions fix an orbit firmly enough that stray nights at an end are simply wrong.
+_FIRM_APPARITIONS = 3
 # Rejection leaves no χ² this high, unless it is off or has too few observations to spare.
 _MISFIT_CHI2 = 25.0
 
@@ -34,11 +36,13 @@ def shortfall(arc: Arc, solution: Solution) -> str:
     apparitions = apparition_labels(times)
     for end, label, order in ("first", 0, 1), ("last", apparitions[-1], -1):
         rows = np.flatnonzero(apparitions == label)[::order]
-        if fits[rows].mean() > _TOKEN_SHARE or not apparitions[-1]:
+        if apparitions[-1] and fits[rows].mean() <= _TOKEN_SHARE:
+            what = f"the {end} apparition"
+        elif apparitions[-1] + 1 < _FIRM_APPARITIONS:
             rows = rows[: np.argmax(nights[rows] == nights[rows[fits[rows].argmax()]])]
             what = f"the {end} nights of the arc"
         else:
-            what = f"the {end} apparition"
+            continue
         if len(np.unique(nights[rows])) >= _TELLING_NIGHTS:
             dates = f"{calendar_date(times[rows].min())} to {calendar_date(times[rows].max())}"
             return f"The orbit does not fit {what}, {dates}."
@@ -62,6 +66,5 @@ def leaves_doubt(arc: Arc, solution: Solution) -> bool:
     """Whether another start might explain more of the arc."""
     if not solution.converged or shortfall(arc, solution):
         return True
-    # Three apparitions fix an orbit so firmly that a stray night at an end is simply wrong.
-    firm = apparition_labels(arc.tdb_days[solution.used])[-1] >= 2
+    firm = apparition_labels(arc.tdb_days[solution.used])[-1] + 1 >= _FIRM_APPARITIONS
     return not firm and bool(dropped_ends(arc, solution))

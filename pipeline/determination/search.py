@@ -48,7 +48,7 @@ class Search:
         self.failures: list[str] = []
         self.solutions: list[Solution] = []
         """Over the whole arc, the best first."""
-        self._arc, self._blank, self._settings, self._ledger = arc, blank, settings, ledger
+        self._arc, self._blank, self._settings, self.ledger = arc, blank, settings, ledger
         self._footholds: list[Foothold] = []
 
     def from_scratch(self, preliminary: Preliminary) -> None:
@@ -109,7 +109,7 @@ class Search:
         self.roots += preliminary.roots
         self.failures += [preliminary.failure] if preliminary.failure else []
         for foothold in self._new_footholds(window, preliminary):
-            for wide in widen(self._arc, foothold, self._ledger):
+            for wide in widen(self._arc, foothold, self.ledger):
                 with suppress(PropagationError):
                     self._keep(self._finished(self._with_everything(wide)))
 
@@ -131,14 +131,14 @@ class Search:
             yield self._footholds[-1]
 
     def _rough(self, arc: Arc, orbit: Orbit, rows: Mask, stage: str) -> Solution:
-        equations = checked_equations(arc, orbit, self._ledger)
+        equations = checked_equations(arc, orbit, self.ledger)
         weights = rows.astype(float)
         weights[rows] = soft_weights(equations.chi2[rows])
-        return rough_solution(arc, orbit, weights, self._ledger, stage, equations)
+        return rough_solution(arc, orbit, weights, self.ledger, stage, equations)
 
     def _with_everything(self, foothold: Foothold) -> Solution:
         """Bring in what is too sharp for a rough orbit: the free parameters, and radar."""
-        arc, ledger = self._arc, self._ledger
+        arc, ledger = self._arc, self.ledger
         window, solution = foothold
         if self._blank.free:
             orbit = replace(solution.orbit, free=self._blank.free)
@@ -155,7 +155,7 @@ class Search:
     def _finished(self, rough: Solution) -> Solution:
         equations = rough.equations if len(rough.weights) == len(self._arc) else None
         rejection = self._settings.rejection
-        return reject_outliers(self._arc, rough.orbit, rejection, self._ledger, equations)
+        return reject_outliers(self._arc, rough.orbit, rejection, self.ledger, equations)
 
     def _keep(self, solution: Solution) -> None:
         self.solutions.append(solution)

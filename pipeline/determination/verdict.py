@@ -11,8 +11,10 @@ from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.self_attraction import without_self
 from piazzi.ephemeris.state import State
 from piazzi.pipeline.correction.adjustment import Adjustment
+from piazzi.pipeline.correction.chosen_elements import correct_in_elements
 from piazzi.pipeline.correction.differential import Solution, natural_scales, with_covariance
 from piazzi.pipeline.correction.equations import linearize
+from piazzi.pipeline.correction.ledger import Ledger
 from piazzi.pipeline.determination.advice import advice
 from piazzi.pipeline.determination.coverage import fitting, shortfall
 from piazzi.pipeline.determination.uncertainty import (
@@ -34,9 +36,12 @@ _HOPELESS_REDUCED_CHI2 = 100.0
 _LOOSE_SIGMA = 0.05
 # Short enough to leave a sample's place in the cloud alone while its residuals are tidied.
 _POLISH_LENGTH = 0.01
+_CONFLICT_CHI2 = 25.0
 
 
-def judge(arc: Arc, solution: Solution, rivals: list[Solution], settings: FitSettings) -> Fit:
+def judge(
+    arc: Arc, solution: Solution, rivals: list[Solution], settings: FitSettings, ledger: Ledger
+) -> Fit:
     if failure := _failure(arc, solution):
         chi2, freedom = solution.chi2, _freedom(solution)
         reduced = chi2 / freedom if freedom > 0 else None
@@ -47,22 +52,25 @@ def judge(arc: Arc, solution: Solution, rivals: list[Solution], settings: FitSet
     loose = _looseness(arc, solution, rivals)
     if loose:
         solution = _with_samples(arc, solution, rivals)
-    notes = advice(arc, solution, _freedom(solution), bool(partial))
-    if settings.correction != Correction():
-        solution = _constrained(arc, solution, settings.correction)
-        partial = partial or shortfall(arc, solution)
-
-    outcome = Outcome.UNDERDETERMINED if loose else Outcome.CONVERGED
     magnitude = absolute_magnitude(arc, solution.equations.target[:, :3], solution.used)
-    orbit = replace(solution.orbit, magnitude=magnitude)
-    if settings.epoch_jd_tdb is not None:
-        orbit = orbit.at(settings.epoch_jd_tdb - J2000_JD)
+    solution = replace(solution, orbit=replace(solution.orbit, magnitude=magnitude))
     freedom = _freedom(solution)
+    notes = advice(arc, solution, freedom, bool(partial))
+    epoch_days = None if settings.epoch_jd_tdb is None else settings.epoch_jd_tdb - J2000_JD
+
+    if settings.correction != Correction():
+        free_chi2 = solution.chi2
+        solution = _in_chosen_elements(arc, solution, settings.correction, epoch_days, ledger)
+        freedom += len(settings.correction.fixed) + len(settings.correction.priors)
+        partial = partial or _conflict(solution.chi2 - free_chi2, settings.correction)
+
+    orbit = replace(solution.orbit, magnitude=magnitude)
+    outcome = Outcome.UNDERDETERMINED if loose else Outcome.CONVERGED
     return Fit(
         arc,
         Outcome.PARTIAL if partial else outcome,
         f"{partial} {loose}".strip(),
-        orbit,
+        orbit if epoch_days is None else orbit.at(epoch_days),
         solution.equations.report(solution.used, solution.times_rejected),
         notes=notes,
         chi2=solution.chi2,
@@ -135,10 +143,22 @@ def _with_samples(arc: Arc, solution: Solution, rivals: list[Solution]) -> Solut
     return replace(solution, orbit=with_cloud(orbit, samples, alternatives))
 
 
-def _constrained(arc: Arc, solution: Solution, correction: Correction) -> Solution:
-    from piazzi.pipeline.correction.chosen_elements import correct_in_elements
+def _in_chosen_elements(
+    arc: Arc, solution: Solution, correction: Correction, epoch_days: float | None, ledger: Ledger
+) -> Solution:
+    """Fixed values and priors hold at the epoch that is reported."""
+    if epoch_days is not None and (correction.fixed or correction.priors):
+        solution = _formed_at(arc, solution, solution.orbit.at(epoch_days).state)
+    chosen = correct_in_elements(arc, solution, correction, ledger)
+    if correction.fixed or correction.priors:
+        return chosen
+    samples, rivals = solution.orbit.samples, solution.orbit.alternatives
+    return replace(chosen, orbit=with_cloud(chosen.orbit, samples, rivals))
 
-    free_orbit = solution.orbit
-    solution = correct_in_elements(arc, solution, correction)
-    cloud = {"samples": free_orbit.samples, "alternatives": free_orbit.alternatives}
-    return replace(solution, orbit=replace(solution.orbit, **cloud))  # type: ignore[arg-type]
+
+def _conflict(rise_chi2: float, correction: Correction) -> str:
+    if (correction.fixed or correction.priors) and rise_chi2 > _CONFLICT_CHI2:
+        return (
+            f"The observations contradict the fixed elements or priors: χ² rose by {rise_chi2:.0f}."
+        )
+    return ""
