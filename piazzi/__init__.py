@@ -7,13 +7,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from piazzi.api.convert import convert as convert
+    from piazzi.api.convert import read as read
     from piazzi.api.figures import figures as figures
+    from piazzi.api.fit import Fit as Fit
+    from piazzi.api.fit import Fits as Fits
+    from piazzi.api.fit import fit as fit
     from piazzi.api.mass import Mass as Mass
     from piazzi.api.mass import mass as mass
     from piazzi.api.mass import mass_from_sums as mass_from_sums
     from piazzi.api.mass import mass_search as mass_search
+    from piazzi.api.orbit import Orbit as Orbit
+    from piazzi.api.orbit import orbit as orbit
+    from piazzi.api.orbit import read_orbits as read_orbits
+    from piazzi.api.predict import close_approaches as close_approaches
+    from piazzi.api.predict import predict as predict
+    from piazzi.api.predict import predict_samples as predict_samples
     from piazzi.api.report import report as report
+    from piazzi.api.residuals import Residuals as Residuals
+    from piazzi.api.residuals import residuals as residuals
     from piazzi.api.run import run as run
+    from piazzi.api.simulate import simulate as simulate
     from piazzi.api.solve import Solution as Solution
     from piazzi.api.solve import solve as solve
     from piazzi.api.store import Store as Store
@@ -29,12 +43,26 @@ if TYPE_CHECKING:
     from piazzi.flows.report import RunReport as RunReport
 
 _HOMES = {
+    "Fit": "piazzi.api.fit",
+    "Fits": "piazzi.api.fit",
+    "fit": "piazzi.api.fit",
+    "Orbit": "piazzi.api.orbit",
+    "orbit": "piazzi.api.orbit",
+    "read_orbits": "piazzi.api.orbit",
+    "close_approaches": "piazzi.api.predict",
+    "predict": "piazzi.api.predict",
+    "predict_samples": "piazzi.api.predict",
+    "Residuals": "piazzi.api.residuals",
+    "residuals": "piazzi.api.residuals",
+    "convert": "piazzi.api.convert",
+    "read": "piazzi.api.convert",
     "run": "piazzi.api.run",
     "RunReport": "piazzi.flows.report",
     "Mass": "piazzi.api.mass",
     "mass": "piazzi.api.mass",
     "mass_from_sums": "piazzi.api.mass",
     "mass_search": "piazzi.api.mass",
+    "simulate": "piazzi.api.simulate",
     "Solution": "piazzi.api.solve",
     "solve": "piazzi.api.solve",
     "Weights": "piazzi.api.weights",

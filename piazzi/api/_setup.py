@@ -1,0 +1,134 @@
+"""The settings of one call: the defaults, then a config, then the call's own options."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Self
+
+from piazzi.api._times import Epoch, as_epoch_jd_tdb
+from piazzi.ephemeris.constants import J2000_JD
+from piazzi.ephemeris.errors import InputError
+from piazzi.ephemeris.model import NONGRAV_LAWS, NONGRAV_TERMS, ForceModel
+from piazzi.ephemeris.planets import load_ephemeris
+from piazzi.pipeline.observations.read import ReadSettings
+from piazzi.pipeline.observations.weight_settings import WeightSettings
+from piazzi.pipeline.settings import Correction, FitSettings
+
+if TYPE_CHECKING:
+    from piazzi.flows.config import Config
+
+Changes = Mapping[str, Any]
+# A smaller epoch is surely an MJD or a year.
+_LARGEST_MJD = 1e6
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Each mapping holds fields of the settings of that stage. None leaves a field as it is."""
+
+    config: "Config | None" = None
+    reading: Changes = field(default_factory=dict)
+    weighting: Changes = field(default_factory=dict)
+    fitting: Changes = field(default_factory=dict)
+    correction: Changes = field(default_factory=dict)
+    force_in: tuple[str, ...] = ()
+    force_out: tuple[str, ...] = ()
+
+    @classmethod
+    def load(
+        cls, path: str | os.PathLike[str] | None, overrides: Iterable[str] | Changes = ()
+    ) -> Self:
+        if path is None and not overrides:
+            return cls()
+        # Only now, because validating a config takes longer to import than a fit takes to run.
+        from piazzi.flows.config import load_config
+
+        return cls(load_config(path, overrides))
+
+    def with_method(
+        self,
+        *,
+        epoch: "Epoch | None",
+        nongrav: str | Iterable[str] | None,
+        nongrav_law: str | None,
+        preliminary: str | None,
+        triplet: Iterable[int] | None,
+        elements: str | None,
+        solver: str | None,
+        fix: Mapping[str, float | None] | None,
+        priors: Mapping[str, tuple[float, float]] | None,
+    ) -> Self:
+        """With the options of `piazzi fit`, checked before any file is read."""
+        fitting = {
+            "epoch_jd_tdb": None if epoch is None else as_epoch_jd_tdb(epoch),
+            "nongrav": _nongrav_terms(nongrav),
+            "nongrav_law": nongrav_law,
+            "preliminary": preliminary,
+            "triplet": None if triplet is None else tuple(triplet),
+        }
+        correction = {"elements": elements, "solver": solver, "fixed": fix, "priors": priors}
+        changed = replace(self, fitting=fitting, correction=correction)
+        changed.fit_settings()
+        return changed
+
+    @property
+    def overridden(self) -> list[str]:
+        """The objects that have settings of their own."""
+        return list(self.config.overrides) if self.config else []
+
+    def read_settings(self) -> ReadSettings:
+        settings = self.config.read_settings() if self.config else ReadSettings()
+        changes = _given(self.reading)
+        changes["identities"] = settings.identities | changes.get("identities", {})
+        return replace(settings, **changes)
+
+    def weight_settings(self, designation: str | None = None) -> WeightSettings:
+        settings = self.config.weight_settings(designation) if self.config else WeightSettings()
+        return replace(settings, **_given(self.weighting))
+
+    def fit_settings(self, designation: str | None = None) -> FitSettings:
+        settings = self.config.fit_settings(designation) if self.config else FitSettings()
+        correction = replace(settings.correction, **_given(self.correction))
+        return _checked(replace(settings, correction=correction, **_given(self.fitting)))
+
+
+def _nongrav_terms(names: str | Iterable[str] | None) -> tuple[str, ...] | None:
+    """From "A1,A2" or ["A1", "A2"]. "none" fits none, whatever a config says."""
+    if names is None:
+        return None
+    words = (names if isinstance(names, str) else " ".join(names)).replace(",", " ").split()
+    if unknown := [word for word in words if word.upper() not in (*NONGRAV_TERMS, "NONE")]:
+        raise InputError(f"{unknown[0]!r} is no non-gravitational term. Choose from A1, A2, A3.")
+    return tuple(term for term in NONGRAV_TERMS if term in map(str.upper, words))
+
+
+def _given(changes: Changes) -> dict[str, Any]:
+    return {name: value for name, value in changes.items() if value is not None}
+
+
+def _checked(settings: FitSettings) -> FitSettings:
+    """A wrong setting is a wrong call, and must not turn into a failure of every object."""
+    from piazzi.pipeline.preliminary.methods import check_method
+
+    check_method(settings.preliminary)
+    if settings.nongrav_law not in (laws := ("auto", *NONGRAV_LAWS)):
+        raise InputError(f"No law is called {settings.nongrav_law!r}. Choose {', '.join(laws)}.")
+    triplet = settings.triplet
+    if triplet is not None and (not len(set(triplet)) == len(triplet) == 3 or min(triplet) < 1):
+        raise InputError("The triplet must be three different observations, counted from 1.")
+    if settings.epoch_jd_tdb is not None:
+        epoch_tdb_days(settings.epoch_jd_tdb, settings.model)
+    if settings.correction != Correction():
+        from piazzi.pipeline.correction.chosen_elements import check_correction
+
+        check_correction(settings.correction)
+    return settings
+
+
+def epoch_tdb_days(epoch: Epoch, model: ForceModel) -> float:
+    jd_tdb = as_epoch_jd_tdb(epoch)
+    if not (math.isfinite(jd_tdb) and jd_tdb > _LARGEST_MJD):
+        raise InputError(f"The epoch {jd_tdb:g} is no Julian date. Write it as 2461000.5.")
+    load_ephemeris(model.kernels).check_covers(jd_tdb - J2000_JD, jd_tdb - J2000_JD)
+    return jd_tdb - J2000_JD

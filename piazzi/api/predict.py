@@ -1,0 +1,129 @@
+"""`piazzi.predict` and `piazzi.close_approaches`: what an orbit will do."""
+
+import math
+import os
+from collections.abc import Iterable
+from datetime import timedelta
+from typing import TYPE_CHECKING, TypeAlias
+
+from piazzi.api._inputs import Names, OrbitSource, as_names, as_orbit
+from piazzi.api._times import Date, Dates, as_tdb_days, date_range
+from piazzi.api.orbit import frame
+from piazzi.ephemeris.arrays import Floats
+from piazzi.ephemeris.bodies import body_name
+from piazzi.ephemeris.errors import InputError
+from piazzi.ephemeris.sites import Site, parse_site
+from piazzi.pipeline.exchange.outlook import (
+    APPROACH_KEYS,
+    approach_document,
+    prediction_columns,
+    prediction_documents,
+)
+from piazzi.pipeline.exchange.values import Document
+from piazzi.pipeline.observations.weight_settings import WeightSettings
+from piazzi.pipeline.orbit import Orbit
+from piazzi.pipeline.prediction import approaches
+from piazzi.pipeline.prediction.sky import predict_places
+
+if TYPE_CHECKING:
+    from astropy.coordinates import EarthLocation
+    from astropy.units import Quantity
+    from pandas import DataFrame
+
+SiteSource: TypeAlias = "str | int | tuple[float, ...] | EarthLocation"
+Step: TypeAlias = "str | Quantity | timedelta"
+
+
+def predict(
+    orbit: OrbitSource,
+    at: "Dates | None" = None,
+    *,
+    start: "Date | None" = None,
+    stop: "Date | None" = None,
+    step: Step = "1d",
+    site: SiteSource = "500",
+    object: Names = None,
+) -> "DataFrame":
+    """A row for each date, with the columns of `piazzi predict --json`.
+
+    Give the dates `at`, or a range. `site` is an MPC code, an EarthLocation, or east longitude
+    and latitude in degrees with perhaps a height in metres. Where `sampled` is true the region
+    is no ellipse: `predict_samples` gives it.
+    """
+    times = chosen_times(at, start, stop, step)
+    return frame(prediction_columns(predict_places(as_orbit(orbit, object), times, as_site(site))))
+
+
+def predict_samples(
+    orbit: OrbitSource, at: Dates, *, site: SiteSource = "500", object: Names = None
+) -> "DataFrame":
+    """The other places that the object may have: `kind` is line, sample or alternative.
+
+    Points on the line of variation have their `sigmas`. Empty where the ellipse is small.
+    """
+    prediction = predict_places(as_orbit(orbit, object), as_tdb_days(at), as_site(site))
+    kinds = {"line": "line_of_variation", "sample": "samples", "alternative": "alternatives"}
+    rows = [
+        {"time_utc": place["time_utc"], "kind": kind, **point}
+        for place in prediction_documents(prediction)
+        for kind, key in kinds.items()
+        for point in place[key]
+    ]
+    return frame(rows, columns=["time_utc", "kind", "sigmas", "ra_deg", "dec_deg"])
+
+
+def close_approaches(
+    orbit: OrbitSource,
+    *,
+    start: "Date | None" = None,
+    stop: Date,
+    within: "Quantity | None" = None,
+    bodies: str | Iterable[str] | None = None,
+    object: Names = None,
+) -> "DataFrame":
+    """A row for each pass of a planet or the Moon, from the orbit's epoch unless `start` is given.
+
+    By default `within` is 0.05 au, and 1 au for the giant planets. An impact is the last row.
+    """
+    try:
+        within_au = None if within is None else float(within.to_value("au"))
+    except (AttributeError, ValueError, TypeError) as error:
+        raise InputError(f"`within` must be a Quantity of length, not {within!r}.") from error
+    documents = approach_documents(as_orbit(orbit, object), start, stop, within_au, bodies)
+    return frame(documents, columns=APPROACH_KEYS)
+
+
+def approach_documents(
+    orbit: Orbit, start: "Date | None", stop: Date, within_au: float | None, bodies: Names
+) -> list[Document]:
+    first = orbit.state.tdb_days if start is None else float(as_tdb_days(start).min())
+    last = float(as_tdb_days(stop).max())
+    if last < first:
+        raise InputError("The range of dates ends before it begins, or before the orbit's epoch.")
+    if within_au is not None and not 0 < within_au < math.inf:
+        raise InputError(f"The limit of a close approach must be above zero, not {within_au} au.")
+    names = list(dict.fromkeys(map(body_name, as_names(bodies)))) or list(approaches.WITHIN_AU)
+    found = approaches.close_approaches(orbit, first, last, bodies=names, within_au=within_au)
+    return [approach_document(orbit.designation, approach) for approach in found]
+
+
+def chosen_times(
+    at: "Dates | None", start: "Date | None", stop: "Date | None", step: Step
+) -> Floats:
+    if at is not None and start is None and stop is None:
+        return as_tdb_days(at)
+    if at is None and stop is not None:
+        return date_range("now" if start is None else start, stop, step)
+    raise InputError("Give either dates (--at) or a range of them (--from and --to).")
+
+
+def as_site(site: SiteSource, list_file: str | os.PathLike[str] | None = None) -> Site:
+    if isinstance(site, str | int):
+        known = WeightSettings(site_list_file=list_file and os.fspath(list_file)).known_sites()
+        return parse_site(str(site), known)
+    if isinstance(site, tuple | list):
+        return parse_site(",".join(map(str, site)))
+    if not hasattr(site, "to_geodetic"):
+        raise InputError(f"{site!r} is no site. Give an MPC code or (longitude, latitude).")
+    longitude, latitude, height = site.to_geodetic("WGS84")
+    return Site.from_geodetic(longitude.deg, latitude.deg, height.to_value("m"))

@@ -1,0 +1,1 @@
+"""Orbits and residuals as documents and files, ours and other people's."""

@@ -1,0 +1,58 @@
+"""Picking objects and lines out of what was read."""
+
+import re
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
+from pathlib import PurePath
+
+import numpy as np
+
+from piazzi.ephemeris.errors import InputError
+from piazzi.pipeline.observations.designations import normalize
+from piazzi.pipeline.observations.table import Astrometry, Observations
+
+_LINES = re.compile(r"(?:(?P<file>.+):)?(?P<first>\d{1,12})(?:-(?P<last>\d{1,12}))?")
+
+
+def designations_in(astrometry: Astrometry) -> list[str]:
+    """In order of first appearance, with those that have only exclusions last."""
+    excluded = (record.designation for record in astrometry.excluded if record.designation)
+    return list(dict.fromkeys([*astrometry.observations.designation.tolist(), *excluded]))
+
+
+def find_name(name: str, known: Collection[str]) -> str:
+    """The known designation that a user means: as typed, or else in its usual spelling."""
+    for spelling in (name, normalize(name)):
+        if spelling in known:
+            return spelling
+    shown = get_close_matches(normalize(name), known, n=5) or list(known)[:5]
+    more = f" and {len(known) - len(shown):,} more" if len(known) > len(shown) else ""
+    raise InputError(f"There is no object {name!r} here, only {', '.join(shown)}{more}.")
+
+
+def only(astrometry: Astrometry, names: Collection[str], *, invert: bool = False) -> Astrometry:
+    """The records of these objects, or with `invert` all the others."""
+    table, wanted = astrometry.observations, set(names)
+    excluded = (e for e in astrometry.excluded if (e.designation in wanted) != invert)
+    rows = np.isin(table.designation, list(wanted), invert=invert)
+    return Astrometry(table[rows], tuple(excluded), astrometry.notices)
+
+
+def find_lines(table: Observations, texts: Iterable[str]) -> list[tuple[str, int]]:
+    """The file and line of each observation meant by "12", "12-20" or "plates.obs:12"."""
+    found = []
+    for text in texts:
+        if not (match := _LINES.fullmatch(text.strip())):
+            raise InputError(f"{text!r} names no line. Write 12, 12-20 or FILE:12.")
+        first, last = int(match["first"]), int(match["last"] or match["first"])
+        rows = np.flatnonzero((table.line >= first) & (table.line <= last))
+        lines = list(zip(table.file[rows].tolist(), table.line[rows].tolist(), strict=True))
+        if match["file"]:
+            ending = PurePath(match["file"]).parts
+            lines = [line for line in lines if PurePath(line[0]).parts[-len(ending) :] == ending]
+        if not lines:
+            raise InputError(f"Line {text} holds no usable observation of the objects in hand.")
+        if len(files := sorted({file for file, _ in lines})) > 1:
+            raise InputError(f"Line {text} is in several files. Name one, as {files[0]}:{first}.")
+        found += lines
+    return found

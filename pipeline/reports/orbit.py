@@ -1,0 +1,121 @@
+"""An orbit's document in words and tables."""
+
+import erfa
+
+from piazzi.ephemeris.bodies import BODY_NAMES
+from piazzi.pipeline.display import format_size, format_value
+from piazzi.pipeline.exchange.values import Document
+from piazzi.pipeline.layout import format_table
+from piazzi.pipeline.photometry import has_coma
+
+_UNITS = {
+    "_au_per_day": "au/day",
+    "_deg_per_day": "°/day",
+    "_jd_tdb": "JD TDB",
+    "_au": "au",
+    "_deg": "°",
+}
+_COMETARY = ("a_au", "q_au", "e", "i_deg", "node_deg", "peri_deg", "tp_jd_tdb")
+
+
+def orbit_report(document: Document) -> str:
+    """The elements of `element_set` if the document has one, and else the cometary ones."""
+    state, model = document["state"], document["model"]
+    texts = value_texts(document)
+    width = max(map(len, texts))
+    lines = [
+        f"Heliocentric, ecliptic J2000, at {epoch_text(state['epoch_jd_tdb'])}",
+        *(f"  {name:{width}}  {text}" for name, text in texts.items()),
+        f"Forces: {_forces_text(model)}",
+    ]
+    if document["samples"]:
+        count = len(document["samples"])
+        lines.insert(1, f"The best of many: no sigmas would be true, so {count} samples are saved.")
+    if rivals := len(document["alternatives"]):
+        lines.append(
+            f"Rival solutions that fit about as well: {rivals}. --json gives their states."
+        )
+    if axis := document.get("reciprocal_axis"):
+        lines += [_axis_text(axis, when) for when in ("original", "future")]
+    return "\n".join(lines)
+
+
+def value_texts(document: Document) -> dict[str, str]:
+    """Each element and parameter, with its sigma and unit."""
+    chosen, elements = document.get("element_set"), document["elements"]
+    values = chosen["values"] if chosen else {name: elements[name] for name in _COMETARY}
+    sigmas, texts = (chosen or elements)["sigmas"], {}
+    for key, value in list(values.items())[: 6 if chosen else None]:
+        name, unit = name_and_unit(key)
+        text = _value_text(value, sigmas[key], document)
+        texts[name] = f"{text} {unit}".rstrip() if value is not None else "-"
+    for name, entry in document["parameters"].items():
+        if name == "H" and has_coma(document["object"]):
+            name = "M1"
+        if name != "G":
+            texts[name] = f"{_value_text(entry['value'], entry['sigma'], document)} {entry['unit']}"
+    return texts
+
+
+def name_and_unit(key: str) -> tuple[str, str]:
+    suffix = next((suffix for suffix in _UNITS if key.endswith(suffix)), "")
+    return key.removesuffix(suffix), _UNITS.get(suffix, "")
+
+
+def epoch_text(jd_tdb: float) -> str:
+    year, month, day, _ = erfa.jd2cal(jd_tdb, 1e-6)
+    return f"JD {jd_tdb:.6f}".rstrip("0") + f" TDB ({year:04d}-{month:02d}-{day:02d})"
+
+
+def difference_report(document: Document) -> str:
+    """From `difference_document`."""
+    rows = [
+        (
+            name_and_unit(key)[0],
+            format_value(entry["value"], entry["sigma"]),
+            format_value(entry["other"], entry["other_sigma"]),
+            None if entry["difference_sigmas"] is None else f"{entry['difference_sigmas']:+.2f}",
+        )
+        for key, entry in document["elements"].items()
+    ]
+    lines = [
+        f"{document['object']} against {document['other_object']} "
+        f"at {epoch_text(document['epoch_jd_tdb'])}",
+        format_table(("", "this orbit", "the other", "sigmas apart"), rows),
+        f"Positions {format_size(document['position_km'])} km apart, "
+        f"velocities {format_size(document['velocity_m_per_s'])} m/s.",
+    ]
+    if document["state_sigmas"] is not None:
+        lines.append(
+            f"With the covariances summed: {document['position_sigmas']:.2f} sigma in position, "
+            f"{document['state_sigmas']:.2f} in all six elements (2.3 is typical of six)."
+        )
+    return "\n".join(lines)
+
+
+def _value_text(value: float | None, sigma: float | None, document: Document) -> str:
+    if document["samples"] and value is not None:
+        return f"{value:.1f}" if abs(value) > 1000 else f"{value:.4g}"
+    return format_value(value, sigma)
+
+
+def _forces_text(model: Document) -> str:
+    missing = [name.title() for name in BODY_NAMES if name not in model["perturbers"]]
+    bodies = f"{len(model['perturbers'])} bodies"
+    parts = [
+        f"{model['ephemeris']}, {bodies}" + (f" (not {missing[0]})" if len(missing) == 1 else "")
+    ]
+    parts += [f"added {body['name']}" for body in model["added_perturbers"]]
+    parts += [f"changed mass of {name.title()}" for name in model["gm_changes_au3_per_day2"]]
+    parts += {"all": ["relativity"], "sun": ["the Sun's relativity"]}.get(model["relativity"], [])
+    parts += ["J2"] * model["j2"]
+    if terms := [term for term, value in model["nongrav_au_per_day2"].items() if value]:
+        parts.append(f"{' '.join(terms)} by the {model['nongrav_law']['name']} law")
+    return ", ".join(parts)
+
+
+def _axis_text(axis: Document, when: str) -> str:
+    if axis[f"{when}_per_au"] is None:
+        return f"{when.title()} barycentric 1/a: none, as it is not beyond the planets then"
+    value = format_value(axis[f"{when}_per_au"], axis[f"{when}_sigma_per_au"])
+    return f"{when.title()} barycentric 1/a: {value} /au, at {axis[f'{when}_distance_au']:.0f} au"

@@ -1,0 +1,188 @@
+"""Places, close approaches and residuals, from their documents."""
+
+from collections.abc import Sequence
+
+from piazzi.pipeline.display import format_dec, format_ra, format_size, format_value
+from piazzi.pipeline.exchange.values import Document
+from piazzi.pipeline.layout import format_table
+
+_SHOWN_RESIDUALS = 40
+
+
+def places_report(places: Sequence[Document], site_name: str) -> str:
+    header = ("UTC", "RA", "Dec", "″/min", "PA°", "V", "alt°", "Sun°", "elong°", "Δ, au", "r, au")
+    header += ("1σ ellipse″", "PA°")
+    lines = [
+        f"{places[0]['object']} from {site_name}: astrometric ICRF places",
+        format_table(header, map(_place_row, places)),
+    ]
+    if any(place["sampled"] for place in places):
+        lines.append(
+            "* No ellipse is true here. The figure is the radius that holds every sampled orbit;\n"
+            "  --samples lists their places."
+        )
+    return "\n".join(lines)
+
+
+def samples_report(place: Document) -> str:
+    """Every other place that the object may have at one time."""
+    labelled = [(f"{point['sigmas']:+.2f}σ", point) for point in place["line_of_variation"]]
+    labelled += [("rival", point) for point in place["alternatives"]]
+    if not place["line_of_variation"]:
+        samples = sorted(
+            place["samples"], key=lambda p: (p["ra_deg"] - place["ra_deg"] + 180) % 360
+        )
+        labelled += [("sample", point) for point in samples]
+    if not labelled:
+        return f"At {place['time_utc']} the ellipse is all there is to say."
+    rows = [(label, format_ra(p["ra_deg"]), format_dec(p["dec_deg"])) for label, p in labelled]
+    kind = "The line of variation" if place["line_of_variation"] else "Likely places"
+    return f"{kind} at {place['time_utc']}\n" + format_table(("", "RA", "Dec"), rows)
+
+
+def approaches_report(designation: str, approaches: Sequence[Document]) -> str:
+    passes = [approach for approach in approaches if not approach["impact"]]
+    header = (
+        "UTC",
+        "± s",
+        "body",
+        "distance, km",
+        "au",
+        "km/s",
+        "3σ range, km",
+        "samples that hit",
+    )
+    lines = [f"Close approaches of {designation}" + ("" if approaches else ": none in these dates")]
+    lines += [format_table(header, map(_approach_row, passes))] if passes else []
+    return "\n".join(lines + [impact_text(one) for one in approaches if one["impact"]])
+
+
+def impact_text(impact: Document) -> str:
+    time = impact["time_utc"][:21].replace("T", " ") + " UTC"
+    if impact["sigma_time_s"] is not None:
+        time += f" ± {impact['sigma_time_s']:.2g} s"
+    text = f"IMPACT on {_body(impact)} at {time}, at {impact['speed_km_s']:.2f} km/s"
+    if (north := impact["latitude_deg"]) is not None:
+        east = impact["longitude_deg"]
+        text += (
+            f", 100 km above {abs(north):.2f}° {'S' if north < 0 else 'N'} "
+            f"{abs(east):.2f}° {'W' if east < 0 else 'E'}"
+        )
+    if impact["samples"]:
+        text += f". {impact['samples_hitting']} of {impact['samples']} likely orbits hit"
+    return text + "."
+
+
+def residuals_report(document: Document, every_row: bool = False) -> str:
+    rows, counts = document["residuals"], document["observations"]
+    title = "the orbit" if document["orbit_object"] == document["object"] else None
+    lines = [
+        f"{document['object']} against {title or 'the orbit of ' + document['orbit_object']}, "
+        "observed minus computed",
+        "{read:,} read = {compared:,} compared + {excluded:,} excluded".format(**counts)
+        + f"; RMS {format_size(document['rms_arcsec'])}″; "
+        f"{document['beyond_3_sigma']:,} beyond 3 sigma",
+        "",
+    ]
+    if len(rows) > _SHOWN_RESIDUALS and not every_row:
+        worst = sorted(rows, key=lambda row: -(row["miss_sigmas"] or 0))[: _SHOWN_RESIDUALS // 4]
+        rows = sorted(worst, key=lambda row: row["jd_tdb"])
+        lines.append(f"The worst {len(rows)} (--all shows every one):")
+    header = ("line", "UTC", "site", "RA″", "Dec″", "along″", "across″", "σ″", "sigmas")
+    lines += [format_table(header, map(_residual_row, rows)), ""]
+    header = (
+        "site",
+        "places",
+        ">3σ",
+        "mean RA″",
+        "Dec″",
+        "scatter RA″",
+        "Dec″",
+        "along″",
+        "across″",
+    )
+    lines.append(
+        format_table((*header, "clock fast by, s"), map(_station_row, document["stations"]))
+    )
+    return "\n".join(lines)
+
+
+def _fixed(value: float | None, form: str) -> str | None:
+    return None if value is None else format(value, form)
+
+
+def _body(approach: Document) -> str:
+    body = approach["body"].title()
+    return f"the {body}" if body in ("Earth", "Moon", "Sun") else str(body)
+
+
+def _place_row(place: Document) -> tuple[str | None, ...]:
+    ellipse, angle = None, None
+    if place["sampled"]:
+        ellipse = f"{format_size(place['search_radius_arcsec'])} *"
+    elif place["sigma_major_arcsec"] is not None:
+        ellipse = " × ".join(format_size(place[f"sigma_{a}_arcsec"]) for a in ("major", "minor"))
+        angle = f"{place['position_angle_deg']:.0f}"
+    return (
+        place["time_utc"][:19].replace("T", " "),
+        format_ra(place["ra_deg"]),
+        format_dec(place["dec_deg"]),
+        format_size(place["rate_arcsec_per_min"]),
+        f"{place['motion_angle_deg']:.1f}",
+        _fixed(place["magnitude"], ".1f"),
+        _fixed(place["altitude_deg"], "z.0f"),
+        _fixed(place["sun_altitude_deg"], "z.0f"),
+        f"{place['elongation_deg']:.0f}",
+        f"{place['observer_distance_au']:#.5g}",
+        f"{place['sun_distance_au']:#.5g}",
+        ellipse,
+        angle,
+    )
+
+
+def _approach_row(approach: Document) -> tuple[str | None, ...]:
+    distance, sigma = approach["distance_km"], approach["sigma_distance_km"]
+    linear = sigma is not None and not approach["sampled"]
+    reach = (
+        None
+        if sigma is None
+        else f"{approach['nearest_km']:,.0f} to {approach['farthest_km']:,.0f}"
+    )
+    return (
+        approach["time_utc"][:19].replace("T", " "),
+        format_size(approach["sigma_time_s"]),
+        approach["body"].title(),
+        format_value(distance, sigma) if linear else format_size(distance),
+        f"{approach['distance_au']:.6f}",
+        f"{approach['speed_km_s']:.2f}",
+        reach,
+        f"{approach['samples_hitting']} of {approach['samples']}" if approach["samples"] else None,
+    )
+
+
+def _residual_row(row: Document) -> tuple[object, ...]:
+    names = ("ra_cosdec", "dec", "along", "across")
+    cells = [_fixed(row[f"residual_{name}_arcsec"], "+.2f") for name in names]
+    if row["kind"] == "optical":
+        sigma = max(row["sigma_ra_cosdec_arcsec"], row["sigma_dec_arcsec"])
+    else:
+        cells[0] = f"{row['residual_radar']:+.2f} {'µs' if row['kind'] == 'delay' else 'Hz'}"
+        sigma = row["sigma_radar"]
+    time = row["time_utc"][:19].replace("T", " ")
+    return (
+        row["line"],
+        time,
+        row["station"],
+        *cells,
+        f"{sigma:.2f}",
+        _fixed(row["miss_sigmas"], ".1f"),
+    )
+
+
+def _station_row(station: Document) -> tuple[object, ...]:
+    means = ("ra_cosdec", "dec", "along", "across")
+    ra, dec, along, across = (f"{station[f'mean_{name}_arcsec']:+.2f}" for name in means)
+    scatter = (_fixed(station[f"scatter_{name}_arcsec"], ".2f") for name in means[:2])
+    counts = station["observations"], station["beyond_3_sigma"]
+    clock = format_value(station["clock_error_s"], station["clock_error_sigma_s"])
+    return station["station"], *counts, ra, dec, *scatter, along, across, clock
