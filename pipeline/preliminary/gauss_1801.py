@@ -16,6 +16,7 @@ from piazzi.ephemeris.frames import from_ecliptic, spherical_angles, to_ecliptic
 from piazzi.ephemeris.kepler import two_body
 from piazzi.ephemeris.lambert import lambert
 from piazzi.pipeline.preliminary.distances import sun_distances
+from piazzi.pipeline.preliminary.gauss import refine
 from piazzi.pipeline.preliminary.sightings import Sightings
 from piazzi.pipeline.preliminary.verdicts import BEHIND, Finding
 
@@ -35,17 +36,21 @@ class Distances(NamedTuple):
 
 def gauss_1801(triplet: Sightings) -> Iterator[Finding]:
     places = np.column_stack(spherical_angles(to_ecliptic(triplet.directions)))
-    for root in middle_distances(triplet, places):
+    for root in middle_distances(triplet, places, near_misses=True):
         distances = root.sun_au, root.projected_au / math.cos(places[1, 1])
         if root.projected_au < OWN_ORBIT_AU:
             yield Finding(triplet, None, BEHIND, *distances)
-        elif (vector := improve(triplet, places, root)) is None:
-            yield Finding(triplet, None, "the improvement does not settle", *distances)
-        else:
+        elif (vector := improve(triplet, places, root)) is not None:
             yield Finding(triplet, from_ecliptic(vector))
+        elif (vector := _rescue(triplet, places, root)) is not None:
+            yield Finding(triplet, vector, "the improvement lost it, but Newton's method did not")
+        else:
+            yield Finding(triplet, None, "the improvement does not settle", *distances)
 
 
-def middle_distances(triplet: Sightings, places: Floats) -> list[Distances]:
+def middle_distances(
+    triplet: Sightings, places: Floats, near_misses: bool = False
+) -> list[Distances]:
     """Solve (1 − (R′/r′)³) R′/δ′ = −2 (R′/A)³ d₁ / (d₂ (M″ − M′)(M′ − M)).
 
     `places` holds λ and β. This is the text's equation 2.21, which omits the factor (R′/A)³.
@@ -64,12 +69,12 @@ def middle_distances(triplet: Sightings, places: Floats) -> list[Distances]:
     limit, cos_beta = earth_au / right_side, math.cos(places[1, 1])
     along_au = earth_au * cos_beta * math.cos(lon1 - earth_lon)
     big_a = limit / cos_beta
-    roots = sun_distances(big_a, -big_a * earth_au**3, along_au, earth_au, False)
+    roots = sun_distances(big_a, -big_a * earth_au**3, along_au, earth_au, near_misses)
     return [Distances(r, float(limit * (1 - (earth_au / r) ** 3))) for r in roots.tolist()]
 
 
-def orbit_through_outer_places(triplet: Sightings, places: Floats, root: Distances) -> Floats:
-    """The ecliptic state at the epoch of the sightings; NaN if an outer distance is negative."""
+def outer_lines(triplet: Sightings, places: Floats, root: Distances) -> Floats:
+    """The ecliptic vectors from the observer to the first and last positions; NaN if behind."""
     lines = np.column_stack([np.cos(places[:, 0]), np.sin(places[:, 0]), np.tan(places[:, 1])])
     earths, days = to_ecliptic(triplet.observers_au), triplet.days
     span = days[2] - days[0]
@@ -79,11 +84,14 @@ def orbit_through_outer_places(triplet: Sightings, places: Floats, root: Distanc
     # r′ = c₁r + c₃r″, with a free term along the Earth's radius, where the errors of c₁, c₃ fall.
     known = earths[1] + root.projected_au * lines[1] - c1 * earths[0] - c3 * earths[2]
     unknowns = np.column_stack([c1 * lines[0], c3 * lines[2], earths[1]])
-    outer = np.linalg.lstsq(unknowns, known)[0][:2, None]
-    if not outer.min() > 0:
-        return np.full(6, np.nan)
-    first, last = earths[::2] + outer * lines[::2]
-    left, arrived = days[::2] - np.linalg.norm(outer * lines[::2], axis=1) / LIGHT_AU_PER_DAY
+    projected = np.linalg.lstsq(unknowns, known)[0][:2, None]
+    return np.where(projected > 0, projected * lines[::2], np.nan)
+
+
+def orbit_through(triplet: Sightings, lines: Floats) -> Floats:
+    """The ecliptic state, at the epoch of the sightings, of the conic through the outer places."""
+    first, last = to_ecliptic(triplet.observers_au[::2]) + lines
+    left, arrived = triplet.days[::2] - np.linalg.norm(lines, axis=1) / LIGHT_AU_PER_DAY
     return two_body(lambert(first, last, arrived - left, triplet.gm, False), -left, triplet.gm)
 
 
@@ -96,7 +104,7 @@ def improve(triplet: Sightings, observed: Floats, root: Distances) -> Floats | N
     places, response = observed.copy(), np.eye(2)
     shift = missed = np.zeros(2)
     for _ in range(MAX_IMPROVEMENTS):
-        vector = orbit_through_outer_places(triplet, places, root)
+        vector = orbit_through(triplet, outer_lines(triplet, places, root))
         before, missed = missed, _middle_place(triplet, vector) - observed[1]
         if not np.isfinite(missed).all():
             return None
@@ -120,3 +128,9 @@ def _middle_place(triplet: Sightings, vector: Floats) -> Floats:
         emitted = triplet.days[1] - np.linalg.norm(line) / LIGHT_AU_PER_DAY
         line = two_body(vector, emitted, triplet.gm)[:3] - earth
     return np.array(spherical_angles(line))
+
+
+def _rescue(triplet: Sightings, places: Floats, root: Distances) -> Floats | None:
+    """The approximations can turn two close roots complex, and leave none to follow."""
+    first_au, last_au = np.linalg.norm(outer_lines(triplet, places, root), axis=1)
+    return refine(triplet, first_au, last_au) if math.isfinite(first_au + last_au) else None

@@ -16,15 +16,17 @@ from piazzi.ephemeris.kepler import two_body
 from piazzi.ephemeris.state import State
 from piazzi.pipeline.preliminary.prior import FARTHEST_AU, KM_PER_S, NEAREST_AU
 from piazzi.pipeline.preliminary.scan import Nodes, Scan, is_stranded
-from piazzi.pipeline.preliminary.trial_orbit import trials_through
+from piazzi.pipeline.preliminary.trial_orbit import LOG_RANGE, trials_through
 from piazzi.pipeline.preliminary.verdicts import Finding
 
 # In ln ρ: about seventy nodes from 3,000 km to 1,000 au.
 GRID_STEP = 0.25
 # The speed of escape from the Sun's surface: nothing crosses the line of sight faster.
 FASTEST_KM_PER_S = 620.0
+# What grazes the Earth at the speed of escape has flown this fast, on average, a day later.
+SLOWEST_KM_PER_S = 2.5
 # Each refinement divides a step by four, so the last resolves a distance known to 1 in 10⁵.
-REFINEMENTS = 7
+REFINEMENTS = 8
 _QUARTERS = np.array([[0.25], [0.5], [0.75]])
 # A step is fine enough when the probability changes by under a factor of e across it.
 SMOOTH_CHI2 = 2.0
@@ -39,9 +41,8 @@ def ranging(scan: Scan) -> Iterator[Finding]:
     nodes = profile(scan, smooth=False)
     cost = nodes.cost + nodes.eccentric
     for row in _lowest_minima(cost):
-        if is_stranded(cost[row] - cost.min(), nodes.chi2[cost.argmin()]):
-            break
-        yield scan.finding(nodes, row, cost[row])
+        if not is_stranded(cost[row] - cost.min(), nodes.chi2[cost.argmin()]):
+            yield scan.finding(nodes, row, cost[row])
 
 
 def profile(scan: Scan, *, smooth: bool, near: State | None = None) -> Nodes:
@@ -49,17 +50,18 @@ def profile(scan: Scan, *, smooth: bool, near: State | None = None) -> Nodes:
 
     With `smooth` it is dense wherever the probability changes and matters.
     """
-    grid = _grid(scan)
-    nodes = scan.adjust(scan.starts(grid))
-    best_start = nodes.cost.reshape(-1, len(grid)).argmin(axis=0)
-    nodes = nodes.take(best_start * len(grid) + np.arange(len(grid)))
-    added = None if near is None else _trial_of(scan, near)
-    for _ in range(REFINEMENTS + (near is not None)):
-        added = _finer_trials(nodes, smooth) if added is None else added
-        if not len(added):
+    starts = scan.starts(_grid(scan))
+    if near is not None:
+        starts = np.concatenate([starts, _trial_of(scan, near)])
+    nodes = scan.adjust(starts).by_range()
+    # A sharp minimum may lie far below the nodes beside it, so the lowest first slide down to it.
+    lowest = nodes.trials[_lowest_minima(nodes.cost)]
+    added = scan.adjust(lowest, hold_range=False, tolerance_chi2=SMOOTH_CHI2).trials
+    added = added[np.abs(added[:, LOG_RANGE] - lowest[:, LOG_RANGE]) < 2 * GRID_STEP]
+    for _ in range(REFINEMENTS):
+        nodes = nodes.join(scan.adjust(added)).by_range()
+        if not len(added := _finer_trials(nodes, smooth)):
             break
-        nodes, added = nodes.join(scan.adjust(added)), None
-        nodes = nodes.take(np.argsort(nodes.log_range, kind="stable"))
     return nodes
 
 
@@ -68,7 +70,10 @@ def _grid(scan: Scan) -> Floats:
     swept_rad = math.dist(sightings.directions[0], sightings.directions[-1])
     reach_au = FASTEST_KM_PER_S * KM_PER_S * sightings.span_days / max(swept_rad, 1e-12)
     farthest_au = min(max(reach_au, 100 * NEAREST_AU), FARTHEST_AU)
-    return np.arange(math.log(2 * NEAREST_AU), math.log(farthest_au), GRID_STEP)
+    # One end of the arc may graze the Earth, but then the other is as far as the body has flown.
+    flown_au = max(SLOWEST_KM_PER_S * KM_PER_S * sightings.span_days, 4 * NEAREST_AU)
+    nearest_au = min(math.sqrt(NEAREST_AU * flown_au), farthest_au / 10)
+    return np.arange(math.log(nearest_au), math.log(farthest_au), GRID_STEP)
 
 
 def _trial_of(scan: Scan, state: State) -> Floats:
@@ -80,8 +85,9 @@ def _trial_of(scan: Scan, state: State) -> Floats:
         days = sightings.tdb_days + sightings.days[end] - ranges[end] / LIGHT_AU_PER_DAY
         position = two_body(vector, days - state.tdb_days, sightings.gm)[:3]
         ranges[end] = math.dist(position, sightings.observers_au[end])
-    usable = ((ranges > NEAREST_AU) & (ranges < FARTHEST_AU)).all()
-    return trials_through(*(ranges if usable else np.ones(2))[:, None])
+    if not ((ranges > NEAREST_AU) & (ranges < FARTHEST_AU)).all():
+        return np.empty((0, 6))
+    return trials_through(ranges[:1], ranges[1:])
 
 
 def _finer_trials(nodes: Nodes, smooth: bool) -> Floats:

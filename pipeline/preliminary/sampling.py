@@ -18,7 +18,7 @@ from piazzi.ephemeris.state import State
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.preliminary.ranging import profile
 from piazzi.pipeline.preliminary.scan import CENTERS, Nodes, Scan
-from piazzi.pipeline.preliminary.sightings import SAME_INSTANT_DAYS, usable_rows
+from piazzi.pipeline.preliminary.sightings import SAME_INSTANT_DAYS, center_states, usable_rows
 from piazzi.pipeline.preliminary.trial_orbit import LOG_RANGE, LOG_RATIO
 
 # An arc with more places is thinned, which can only widen the cloud.
@@ -110,7 +110,7 @@ def _states_at(
     tdb_days: float, scan: Scan, samples: Nodes, ephemeris: Ephemeris, model: ForceModel | None
 ) -> list[State]:
     days = tdb_days - scan.from_sun.tdb_days
-    origins = [ephemeris.state(name, tdb_days) for name in CENTERS[:2]] + [np.zeros(6)]
+    origins = [center_states(name, np.array([tdb_days]), ephemeris)[1][0] for name in CENTERS]
     states = []
     for zone, vector, log_range in zip(
         samples.zone, samples.vectors, samples.log_range, strict=True

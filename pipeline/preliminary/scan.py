@@ -15,16 +15,18 @@ from piazzi.pipeline.preliminary.trial_orbit import LOG_RANGE, LOG_RATIO
 from piazzi.pipeline.preliminary.two_ranges import adjust
 from piazzi.pipeline.preliminary.verdicts import Finding
 
-# Inside its Hill sphere the Earth bends a path more than the Sun's tide does. Well beyond
-# Jupiter, the Sun and the planets pull as one mass at their barycentre.
-CENTERS = ("earth", "sun", "barycentre")
-HILL_SPHERE_AU, BEYOND_JUPITER_AU = 0.01, 10.0
+# Well outside a system, its members pull as one mass at their barycentre.
+CENTERS = ("earth", "earth-moon", "sun", "barycentre")
+MOON_AU, BEYOND_JUPITER_AU = 0.0025, 10.0
+# Inside its Hill sphere the Earth bends a path more than the Sun's tide does. For a few days the
+# tide is so smooth that the Earth remains the better centre some way beyond.
+HILL_SPHERE_AU, BRIEF_REACH_AU, BRIEF_DAYS = 0.01, 0.04, 5.0
 # The third body's pull is reckoned along a chord, which is a path from the Earth only for so long.
 STRAIGHT_DAYS = 30.0
 # A start for the range rate: 15 km/s near the Earth, and falling outwards as a planet's speed does.
 TYPICAL_RATE_AU_PER_DAY = 0.009
-# Over a shorter arc the chi-square has one minimum in range rate, and one start finds it.
-ONE_START_DAYS = 1.0
+# While that changes the range by less than this, the chi-square has one minimum in range rate.
+ONE_START_LOG_RATIO = 0.1
 # A minimum that lies above the best by this, plus ten times the best's own misfit, is no solution.
 STRANDED_CHI2, STRANDED_FACTOR = 50.0, 10.0
 
@@ -57,6 +59,11 @@ class Nodes(NamedTuple):
     def take(self, rows: Integers) -> "Nodes":
         return Nodes._make(column[rows] for column in self)
 
+    def by_range(self) -> "Nodes":
+        """In order of range, with only the best of those that share one."""
+        order = np.lexsort((self.cost, self.log_range))
+        return self.take(order[np.diff(self.log_range[order], prepend=-math.inf) > 0])
+
     def join(self, *others: "Nodes") -> "Nodes":
         return Nodes(*map(np.concatenate, zip(self, *others, strict=True)))
 
@@ -70,30 +77,37 @@ class Scan:
 
     @classmethod
     def of(cls, arc: Arc, rows: Integers, ephemeris: Ephemeris) -> Self:
-        earth, sun, barycentre = (Sightings.of(arc, rows, ephemeris, name) for name in CENTERS)
+        earth, pair, sun, barycentre = (Sightings.of(arc, rows, ephemeris, c) for c in CENTERS)
         if sun.span_days < STRAIGHT_DAYS:
-            earth_and_moon = earth.gm + ephemeris.gm("moon")
-            earth, sun = earth.disturbed_by(sun, sun.gm), sun.disturbed_by(earth, earth_and_moon)
-        near_earth = np.abs(earth.observers_au).max() < HILL_SPHERE_AU
-        inner = math.log(HILL_SPHERE_AU) if near_earth else -math.inf
-        return cls((earth, sun, barycentre), np.array([inner, math.log(BEYOND_JUPITER_AU)]))
+            earth, pair, sun = (
+                earth.disturbed_by(sun),
+                pair.disturbed_by(sun),
+                sun.disturbed_by(pair),
+            )
+        reach_au = BRIEF_REACH_AU if sun.span_days < BRIEF_DAYS else HILL_SPHERE_AU
+        edges = np.log([MOON_AU, reach_au, BEYOND_JUPITER_AU])
+        # What is near a distant spacecraft is not near the Earth.
+        if np.abs(earth.observers_au).max() > BRIEF_REACH_AU:
+            edges[:2] = -math.inf
+        return cls((earth, pair, sun, barycentre), edges)
 
     @property
     def from_sun(self) -> Sightings:
-        return self.views[1]
+        return self.views[CENTERS.index("sun")]
 
     def loosened(self, factor: float) -> Self:
         return type(self)(tuple(view.loosened(factor) for view in self.views), self.edges)
 
     def starts(self, log_ranges: Floats) -> Floats:
-        """Trials at each range: steady, and on a longer arc approaching and receding too."""
-        ranges, span_days = np.exp(log_ranges), self.from_sun.span_days
-        travel_au = TYPICAL_RATE_AU_PER_DAY * span_days / np.sqrt(1 + ranges)
-        signs = [0.0] if span_days < ONE_START_DAYS else [0.0, -1.0, 1.0]
-        trials = np.zeros((len(signs), len(ranges), 6))
-        trials[..., LOG_RATIO] = np.outer(signs, 2 * np.arcsinh(travel_au / (2 * ranges)))
-        trials[..., LOG_RANGE] = log_ranges
-        return trials.reshape(-1, 6)
+        """A steady trial at each range, and where it matters an approaching and a receding one."""
+        ranges = np.exp(log_ranges)
+        travel_au = TYPICAL_RATE_AU_PER_DAY * self.from_sun.span_days / np.sqrt(1 + ranges)
+        ratios = 2 * np.arcsinh(travel_au / (2 * ranges))
+        swift = ratios > ONE_START_LOG_RATIO
+        trials = np.zeros((len(ranges) + 2 * swift.sum(), 6))
+        trials[:, LOG_RANGE] = np.concatenate([log_ranges, log_ranges[swift], log_ranges[swift]])
+        trials[len(ranges) :, LOG_RATIO] = np.concatenate([-ratios[swift], ratios[swift]])
+        return trials
 
     def adjust(
         self,

@@ -39,13 +39,9 @@ class Sightings:
 
     @classmethod
     def of(cls, arc: Arc, rows: Integers, ephemeris: Ephemeris, center: str = "sun") -> Self:
-        """`center` is "sun", "earth" or "barycentre". The epoch is that of the middle row."""
+        """`center` is as for `center_states`. The epoch is the time of the middle row."""
         times, middle = arc.tdb_days[rows], len(rows) // 2
-        if center == "barycentre":
-            gm = sum(ephemeris.gm(body.name) for body in MAJOR_BODIES)
-            origins = np.zeros((len(rows), 6))
-        else:
-            gm, origins = ephemeris.gm(center), ephemeris.states(center, times)
+        gm, origins = center_states(center, times, ephemeris)
         tdb_days, origin = float(times[middle]), origins[middle]
         sun = origin if center == "sun" else ephemeris.state("sun", tdb_days)
         columns = (
@@ -77,10 +73,10 @@ class Sightings:
         table[:, AXIS_1:] /= factor
         return type(self)(table, self.center, self.tdb_days, self.origin)
 
-    def disturbed_by(self, other: Self, gm: float) -> Self:
+    def disturbed_by(self, other: Self) -> Self:
         """The same, with the centre of another view of these places as a disturbing body."""
         ends = self.observers_au[[0, -1]] - other.observers_au[[0, -1]]
-        center = np.concatenate([self.center[:THIRD_GM], [gm], *ends])
+        center = np.concatenate([self.center[:THIRD_GM], [other.gm], *ends])
         return type(self)(self.table, center, self.tdb_days, self.origin)
 
     def state(self, vector: Floats) -> State:
@@ -106,6 +102,17 @@ class Sightings:
     @property
     def directions(self) -> Floats:
         return self.table[:, DIRECTION : DIRECTION + 3]
+
+
+def center_states(center: str, tdb_days: Floats, ephemeris: Ephemeris) -> tuple[float, Floats]:
+    """The GM and the states of a body, of the "earth-moon" pair, or of the whole "barycentre"."""
+    if center == "barycentre":
+        return sum(ephemeris.gm(body.name) for body in MAJOR_BODIES), np.zeros((len(tdb_days), 6))
+    if center == "earth-moon":
+        earth, moon = ephemeris.states("earth", tdb_days), ephemeris.states("moon", tdb_days)
+        gm = ephemeris.gm("earth") + ephemeris.gm("moon")
+        return gm, earth + (moon - earth) * (ephemeris.gm("moon") / gm)
+    return ephemeris.gm(center), ephemeris.states(center, tdb_days)
 
 
 def usable_rows(arc: Arc, at_most: int) -> Integers:

@@ -40,6 +40,7 @@ class Finding(NamedTuple):
     vector: Floats | None
     """Relative to their centre, at their epoch."""
     reason: str = ""
+    """Why there is no vector, or a remark on the one there is."""
     sun_distance_au: float | None = None
     observer_distance_au: float | None = None
     judged_on: Sightings | None = None
@@ -100,7 +101,7 @@ def _judge(finding: Finding, vector: Floats, everything: Sightings, earth: Float
     (improbable,), (eccentric,) = penalties(places.center, vector[None]).tolist()
     heliocentric = (vector + places.center[CENTER_POSITION:THIRD_GM]).tolist()
     score = loss + improbable + eccentric if finding.score is None else finding.score
-    remark = ""
+    remark = finding.reason
     if not NEAREST_AU <= distance_au <= FARTHEST_AU or math.isnan(loss):
         score, remark = math.inf, f"no small body is seen at {distance_au:.2g} au"
     elif improbable == math.inf:

@@ -7,7 +7,7 @@ import numpy as np
 
 from piazzi.ephemeris.constants import ARCSEC_RAD, J2000_JD, LIGHT_AU_PER_DAY
 from piazzi.ephemeris.elements import ELEMENT_SETS
-from piazzi.ephemeris.frames import spherical_angles
+from piazzi.ephemeris.frames import spherical_angles, unit_vectors
 from piazzi.ephemeris.kepler import two_body
 from piazzi.ephemeris.model import ForceModel
 from piazzi.ephemeris.planets import load_ephemeris
@@ -99,3 +99,11 @@ def position_error(state, truth, motion=integrated):
     true = motion(truth, np.array([state.tdb_days]))[0, :3]
     earth = EPHEMERIS.state("earth", state.tdb_days)[:3]
     return np.linalg.norm(state.position_au - true) / np.linalg.norm(true - earth)
+
+
+def misses_in_sigmas(state, arc, motion=integrated):
+    """How far the orbit passes from each place, as the RMS of its two coordinates."""
+    lines = lines_of_sight(state, arc.tdb_days, arc.observer_au, motion)
+    offsets = lines / np.linalg.norm(lines, axis=1)[:, None] - unit_vectors(arc.ra_rad, arc.dec_rad)
+    sigmas = np.hypot(arc.sigma_ra_cosdec_arcsec, arc.sigma_dec_arcsec) * arc.crowding
+    return np.linalg.norm(offsets, axis=1) / (sigmas * ARCSEC_RAD)
