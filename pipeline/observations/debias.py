@@ -10,6 +10,7 @@ from piazzi.ephemeris.arrays import Floats, Integers
 from piazzi.ephemeris.cache import cached_array, file_stamp
 from piazzi.ephemeris.constants import JULIAN_YEAR_DAYS
 from piazzi.pipeline.observations.grouping import Groups, group, group_jointly
+from piazzi.pipeline.observations.table import Observations
 
 # The table's catalogues by their ADES names, in the order of its columns.
 TABULATED = (
@@ -40,14 +41,16 @@ USUAL_CATALOGUES = {
 
 
 def catalogue_bias_arcsec(
-    catalogues: Groups, stations: Groups, ra_rad: Floats, dec_rad: Floats, tdb_days: Floats
+    table: Observations, catalogues: Groups, stations: Groups, tdb_days: Floats
 ) -> Floats:
     """What to subtract (n, 2) from RA cos(dec) and Dec. Zero where the table has nothing."""
     column = catalogues.spread([_COLUMNS.get(name, -1) for name in catalogues.values], int)
-    if len(unnamed := np.flatnonzero(catalogues.among(""))):
+    # The surveys stated no sigmas in those years, so a row with one is someone's new measurement.
+    if len(unnamed := np.flatnonzero(catalogues.among("") & np.isnan(table.rms_dec_arcsec))):
         years = group(np.floor(2000 + tdb_days[unnamed] / JULIAN_YEAR_DAYS).astype(int))
         seasons = group_jointly(Groups(stations.values, stations.codes[unnamed]), years)
         column[unnamed] = seasons.spread([_usual_column(*season) for season in seasons.values], int)
+    ra_rad, dec_rad = table.ra_rad, table.dec_rad
     rows = np.flatnonzero((column >= 0) & np.isfinite(ra_rad + dec_rad))
     bias = np.zeros((len(column), 2))
     if len(rows):

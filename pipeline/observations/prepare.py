@@ -99,7 +99,7 @@ def _bias_arcsec(
 ) -> Floats:
     bias = np.zeros((len(table), 2))
     if settings.debias:
-        bias = catalogue_bias_arcsec(catalogues, stations, table.ra_rad, table.dec_rad, tdb_days)
+        bias = catalogue_bias_arcsec(table, catalogues, stations, tdb_days)
     if settings.use_given:
         given = np.column_stack([table.given_bias_ra_cosdec_arcsec, table.given_bias_dec_arcsec])
         np.copyto(bias, given, where=np.isfinite(given))
@@ -118,7 +118,11 @@ def _weigh(
     in_space = observers.in_space
     weights = weighting.default_weights(table, stations, catalogues)
     if settings.use_reported:
-        weighting.use_reported(weights, table, in_space)
+        floor_arcsec = weighting.usual_floors_arcsec(weights, table, stations, in_space)
+        if settings.floor_arcsec is not None:
+            floor_arcsec[:] = settings.floor_arcsec
+        weighting.use_reported_places(weights, table, floor_arcsec)
+        weighting.use_reported_times(weights, table)
     weighting.allow_for_rounded_times(weights, table)
     given = (
         weighting.use_given(weights, table) if settings.use_given else np.zeros(len(table), bool)
@@ -133,6 +137,7 @@ def _weigh(
         return weights, np.ones(len(table))
 
     counted = (table.kind == Kind.OPTICAL.value) & (weights.forced != Forced.OUT.value)
+    counted &= table.simulated == 0
     series = np.where(counted, owner * len(stations.values) + stations.codes, -1)
     local_days = table.utc_mjd + table.utc_day_fraction + observers.longitude_turns + 0.5
     nightly, running = crowding_factors(series, local_days, in_space)

@@ -73,7 +73,9 @@ TABLE = (
     Entry(0.1, VERES, "568 T09 T12 T14", catalogues=GAIA),
     # Newer than the paper.
     Entry(0.5, PIAZZI, "T05 T08 M22 W68 R17"),
-    Entry(0.3, PIAZZI, "I41", since=2018),
+    Entry(0.6, PIAZZI, "P07"),
+    Entry(0.4, PIAZZI, "I41", since=2018),
+    Entry(0.4, PIAZZI, "O18 V00"),
     Entry(0.1, PIAZZI, "X05"),
     # Spacecraft, whatever their mode is called.
     Entry(1.5, VERES, "245 C52 C53 C55 C59", ""),

@@ -9,6 +9,7 @@ from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.sites import Site, load_sites
 from piazzi.ephemeris.timescales import parse_utc_date
 from piazzi.pipeline.observations.formats.codes import station_code
+from piazzi.pipeline.plugins import is_plugin
 
 _CONDITIONS = ("object", "station", "catalogue", "mode", "after", "before", "time", "file", "line")
 
@@ -87,6 +88,8 @@ class WeightSettings:
     """Take out the star catalogues' biases."""
     use_reported: bool = True
     """Prefer the observer's own sigmas, correlation and timing errors to the station's."""
+    floor_arcsec: float | None = None
+    """The least of an observer's own sigmas to believe. By default it depends on the station."""
     use_given: bool = False
     """Take the sigmas, biases and selection flags of an .rwo file as they stand."""
     crowding: bool = True
@@ -98,6 +101,13 @@ class WeightSettings:
     site_list_file: str | None = None
     """The path of a newer list of MPC sites."""
     sites: tuple[PrivateSite, ...] = ()
+    """Sites of your own."""
+
+    def __post_init__(self) -> None:
+        if not 0 <= (self.floor_arcsec or 0) < math.inf:
+            raise InputError(f"floor_arcsec must be zero or more, not {self.floor_arcsec}.")
+        if self.plugin is not None and not is_plugin(self.plugin):
+            raise InputError(f"The weighting plug-in {self.plugin!r} is not module:function.")
 
     def known_sites(self) -> Mapping[str, Site]:
         listed = []

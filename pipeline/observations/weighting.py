@@ -19,6 +19,14 @@ _YEAR_2000_MJD = 51_544
 GROUND_FLOOR_ARCSEC = 0.05
 SPACE_FLOOR_ARCSEC = 0.01
 OCCULTATION_FLOOR_ARCSEC = 0.003
+# Catalina, ATLAS and ZTF state sigmas that fit single places, but their errors persist: a
+# season's mean is off by up to three times what those sigmas allow. Their floor is this share
+# of the station's usual sigma.
+WIDE_SURVEYS = ("703", "G96", "V00", "T05", "T08", "M22", "W68", "R17", "I41")
+WIDE_SURVEY_FLOOR_SHARE = 0.75
+# Gaia's ellipses are a thousand times as long as wide. A correlation of 1 would be a line.
+LARGEST_CORRELATION = 1 - 1e-8
+REPORTED = "reported by the observer"
 
 
 @dataclass(eq=False)
@@ -55,22 +63,52 @@ def default_weights(table: Observations, stations: Groups, catalogues: Groups) -
     )
 
 
-def use_reported(weights: Weights, table: Observations, in_space: Mask) -> None:
-    """The observer's own errors, with a circular floor added in quadrature."""
-    random_s, systematic_s = _positive(table.rms_time_s), _positive(table.systematic_time_s)
-    # A stated jitter says nothing of the clock's offset, nor the other way round.
-    stated_s = np.hypot(np.nan_to_num(random_s), np.nan_to_num(systematic_s))
-    np.copyto(weights.sigma_time_s, stated_s, where=stated_s > 0)
-
-    rms = _positive(np.column_stack([table.rms_ra_cosdec_arcsec, table.rms_dec_arcsec]))
-    if np.isnan(rms).all():
-        return
+def usual_floors_arcsec(
+    weights: Weights, table: Observations, stations: Groups, in_space: Mask
+) -> Floats:
+    """The least error to believe of each observer, given the default weights."""
     floor = np.where(in_space, SPACE_FLOOR_ARCSEC, GROUND_FLOOR_ARCSEC)
     floor[is_occultation(table)] = OCCULTATION_FLOOR_ARCSEC
-    sigmas = np.hypot(rms, floor[:, None])
-    weights.assign(np.ones(len(table), bool), sigmas, "reported by the observer")
-    correlation = table.rms_correlation.clip(-1, 1) * (rms / sigmas).prod(axis=1)
-    np.copyto(weights.correlation, correlation, where=np.isfinite(correlation))
+    survey = stations.among(*WIDE_SURVEYS)
+    floor[survey] = WIDE_SURVEY_FLOOR_SHARE * weights.sigmas_arcsec[survey, 0]
+    floor[table.simulated != 0] = 0
+    return floor
+
+
+def use_reported_times(weights: Weights, table: Observations) -> None:
+    parts_s = np.nan_to_num(_positive(np.array([table.rms_time_s, table.systematic_time_s])))
+    stated_s = np.hypot(*parts_s)
+    np.copyto(weights.sigma_time_s, stated_s, where=(stated_s > 0) | (table.simulated != 0))
+
+
+def use_reported_places(weights: Weights, table: Observations, floor_arcsec: Floats) -> None:
+    """The observer's own error ellipse, with any axis that is shorter lengthened to the floor."""
+    rms = _positive(np.column_stack([table.rms_ra_cosdec_arcsec, table.rms_dec_arcsec]))
+    rows = np.isfinite(np.fmax(rms[:, 0], rms[:, 1]))
+    if not rows.any():
+        return
+    weights.assign(rows, rms, REPORTED)
+    correlation = np.nan_to_num(table.rms_correlation * (rms / rms).prod(axis=1))[rows]
+    sigmas, correlation, raised = _floored(
+        weights.sigmas_arcsec[rows], correlation.clip(-1, 1), floor_arcsec[rows]
+    )
+    weights.sigmas_arcsec[rows] = sigmas
+    weights.correlation[rows] = correlation.clip(-LARGEST_CORRELATION, LARGEST_CORRELATION)
+    weights.source[np.flatnonzero(rows)[raised]] = f"{REPORTED}, raised to the floor"
+
+
+def _floored(sigmas: Floats, correlation: Floats, floor: Floats) -> tuple[Floats, Floats, Mask]:
+    """New sigmas and correlations, and which of them changed."""
+    xx, yy, xy = sigmas[:, 0] ** 2, sigmas[:, 1] ** 2, correlation * sigmas[:, 0] * sigmas[:, 1]
+    mean, half_range = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
+    major_gain = np.maximum(floor**2 - (mean + half_range), 0)
+    minor_gain = np.maximum(floor**2 - (mean - half_range), 0)
+    angle = np.arctan2(2 * xy, xx - yy) / 2
+    cos, sin = np.cos(angle), np.sin(angle)
+    x = np.sqrt(xx + major_gain * cos**2 + minor_gain * sin**2)
+    y = np.sqrt(yy + major_gain * sin**2 + minor_gain * cos**2)
+    xy = xy + (major_gain - minor_gain) * cos * sin
+    return np.column_stack([x, y]), xy / (x * y), minor_gain > 1e-9 * floor**2
 
 
 def allow_for_rounded_places(weights: Weights, table: Observations, rows: Mask) -> None:
@@ -103,7 +141,7 @@ def blank_radar(weights: Weights, table: Observations) -> None:
     radar = table.kind != Kind.OPTICAL.value
     weights.sigmas_arcsec[radar] = np.nan
     weights.correlation[radar] = weights.sigma_time_s[radar] = 0
-    weights.source[radar] = "reported by the observer"
+    weights.source[radar] = REPORTED
 
 
 def _positive(values: Floats) -> Floats:

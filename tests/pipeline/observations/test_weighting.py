@@ -51,15 +51,40 @@ def test_coarse_printing_bounds_each_coordinate_and_the_time():
     assert arc.sigma_source[0] == "printed precision"
 
 
-def test_the_observers_covariance_gains_a_round_floor():
-    table = places(rms_ra_cosdec_arcsec=0.12, rms_dec_arcsec=0.001, rms_correlation=-1)
-    arc = prepared(table)
-    assert sigmas(arc) == pytest.approx((0.13, 0.05), abs=1e-4)
-    assert arc.correlation[0] * np.prod(sigmas(arc)) == pytest.approx(-0.12 * 0.001)
-    assert sigmas(prepared(table, use_reported=False)) == (0.6, 0.6)
+def stated(ra, dec, correlation=np.nan, count=1, **columns):
+    rms = {"rms_ra_cosdec_arcsec": ra, "rms_dec_arcsec": dec, "rms_correlation": correlation}
+    return places(count, **rms, **columns)
 
 
-@pytest.mark.parametrize(("station", "rms", "arcsec"), [("C49", 28, 28), ("275", 0.004, 0.005)])
+def test_the_observers_own_errors_are_used_as_they_stand():
+    arc = prepared(stated(0.12, 0.2, -0.3))
+    assert (*sigmas(arc), arc.correlation[0]) == pytest.approx((0.12, 0.2, -0.3))
+    assert arc.sigma_source[0] == "reported by the observer"
+    assert sigmas(prepared(arc.observations, use_reported=False)) == (0.6, 0.6)
+
+
+def test_the_floor_widens_a_thin_ellipse_and_keeps_its_length_and_direction():
+    arc = prepared(stated(0.3, 0.4, -1, station="258", **IN_ORBIT))
+    covariance = np.outer(sigmas(arc), sigmas(arc)) * np.where(np.eye(2), 1, arc.correlation)
+    variances, axes = np.linalg.eigh(covariance)
+    assert np.sqrt(variances) == pytest.approx([0.01, 0.5])
+    assert axes[0, 1] / axes[1, 1] == pytest.approx(-0.3 / 0.4)
+
+
+@pytest.mark.parametrize(("station", "floor"), [("046", 0.05), ("G96", 0.375)])
+def test_floors_by_station_or_by_choice(station, floor):
+    table = stated(0.02, 0.02, station=station)
+    assert sigmas(prepared(table)) == pytest.approx((floor, floor))
+    assert "floor" in prepared(table).sigma_source[0]
+    assert sigmas(prepared(table, floor_arcsec=0)) == pytest.approx((0.02, 0.02))
+
+
+def test_simulated_errors_are_exactly_as_stated():
+    arc = prepared(stated(0.02, 0.02, count=9, station="G96", simulated=1))
+    assert (*sigmas(arc), arc.sigma_time_s[0], arc.crowding[0]) == pytest.approx((0.02, 0.02, 0, 1))
+
+
+@pytest.mark.parametrize(("station", "rms", "arcsec"), [("C49", 28, 28), ("275", 0.001, 0.003)])
 def test_stated_sigmas_hold_in_space_too(station, rms, arcsec):
     table = places(station=station, rms_ra_cosdec_arcsec=rms, rms_dec_arcsec=rms, **IN_ORBIT)
     assert sigmas(prepared(table)) == pytest.approx((arcsec, arcsec), abs=1e-4)
