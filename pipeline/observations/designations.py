@@ -136,6 +136,7 @@ _TIDYING = _compile({
         lambda kind, year, letters, order, piece: f"{kind}/{year} {letters}{order}{piece or ''}".upper(),
     r"\(([1-9]\d{0,7})\) ?(?:\D|\d{4} ).*": lambda number: number,
     rf"([1-9]\d{{0,7}}) (?:[A-Z'`][^\d\s(]*[a-z][^\d(]*{_PROPER_NAME}|\(.*\))": lambda number: number,
+    rf"([1-9]\d{{0,7}}) [^\d(]+ \([12A]\d{{3}} {_HALF_MONTH}{_LETTER}\d*\)": lambda number: number,
     r"\(([12A]\d{3} [-A-Z\d]+)\)": lambda inner: normalize(inner),
 })  # fmt: skip
 

@@ -35,6 +35,8 @@ __all__ = [
 
 _DEFAULTS = ReadSettings()
 _SHOWN = 10
+# The limit of ADES, which is a round trip to 100 au.
+_LONGEST_DELAY_US = 1e11
 _REPLACED = "replaced by a later measurement (marked X)"
 
 
@@ -121,19 +123,14 @@ def _read_source(
 
 def _check_radar(found: Astrometry) -> Astrometry:
     table, faults = found.observations, Faults()
-    radar = table.kind != Kind.OPTICAL
-    if radar.any():
-        faults.note(radar & ~(table.radar_sigma > 0), "a radar measurement without its uncertainty")
-        faults.note(
-            radar & (np.strings.strip(table.transmitter) == ""),
-            "a radar measurement without a transmitter",
-        )
-        faults.note(
-            (table.kind == Kind.DELAY) & ~(table.radar_value > 0),
-            "a radar delay that is not positive",
-        )
-        faults.note(
-            (table.kind == Kind.DOPPLER) & ~(table.radar_frequency_mhz > 0),
-            "a Doppler shift without the transmitter's frequency",
-        )
+    delay, doppler = table.kind == Kind.DELAY, table.kind == Kind.DOPPLER
+    if (radar := delay | doppler).any():
+        possible = (table.radar_value > 0) & (table.radar_value < _LONGEST_DELAY_US)
+        for bad, reason in (
+            (radar & ~(table.radar_sigma > 0), "a radar measurement without its uncertainty"),
+            (radar & (np.strings.strip(table.transmitter) == ""), "radar without a transmitter"),
+            (delay & ~possible, "an impossible radar delay; ADES gives it in seconds"),
+            (doppler & ~(table.radar_frequency_mhz > 0), "a Doppler shift without its frequency"),
+        ):
+            faults.note(bad, reason)
     return found.exclude(faults)

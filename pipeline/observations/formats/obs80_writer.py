@@ -11,12 +11,11 @@ from piazzi.pipeline.observations.designations import pack, unpack_columns
 from piazzi.pipeline.observations.formats import ades, codes
 from piazzi.pipeline.observations.formats.ades_rows import Losses, Row
 from piazzi.pipeline.observations.formats.context import header_from_context, parse_context
+from piazzi.pipeline.observations.station_sigmas import FIRST_CCD_YEAR
 
 _MODE_CODES = {"PHO": " ", "CCD": "C", "TDI": "C", "CMO": "B", "ENC": "e", "MER": "T", "MIC": "M"}
 _MODE_CODES |= {"OCC": "E", "PMT": "H", "NOR": "N", "VID": "n"}
 _CATALOGUE_CODES = {name: code for code, name in codes.CATALOGUES.items()}
-# The format has no code for an unknown technique: it is a plate before this year, then a CCD.
-_FIRST_CCD_YEAR = "1990"
 # The steps in seconds that a sexagesimal field can show, with its parts and decimals.
 _STEPS = {60: (2, 0), 6: (2, 1), 1: (3, 0), 0.6: (2, 2), 0.1: (3, 1), 0.01: (3, 2), 0.001: (3, 3)}
 _FIELDS_HELD = f"""
@@ -137,9 +136,9 @@ def _optical(row: Row) -> list[tuple[str, str]]:
     elif row.get("subFrm") == "B1950.0" and row.get("mode", "PHO") == "PHO":
         code = "A"
     else:
-        code = _MODE_CODES.get(
-            row.get("mode", ""), "C" if row["obsTime"] >= _FIRST_CCD_YEAR else " "
-        )
+        # No code says "unknown", so write the technique that the weights would have assumed.
+        likely = "C" if int(row["obsTime"][:4]) >= FIRST_CCD_YEAR else " "
+        code = _MODE_CODES.get(row.get("mode", ""), likely)
     return [(code, first), *second]
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 from piazzi.ephemeris.constants import AU_KM, DAY_S, LIGHT_AU_PER_DAY
@@ -14,7 +15,7 @@ from piazzi.pipeline.observations.settings import ReadSettings
 from piazzi.pipeline.observations.table import Astrometry, Exclusion
 
 _RECORD = re.compile(r"(?m)^ *(\S.{0,24}?) +([OSRV]) (.) (.) (?=\d{4} \d\d \d\d[. ])")
-_HEADER = re.compile(r"!|END_OF_HEADER|\w+ *=")
+_HEADER = re.compile(r" *(END_OF_HEADER|\w+ *=)")
 # Counted from the start of the date, because ESA's files leave more room for the name.
 _OPTICAL_COLUMNS = {
     **{"obsTime": (0, 21), "precTime": (21, 32), "mag": (139, 144), "band": (144, 145)},
@@ -44,35 +45,50 @@ def is_rwo(text: str) -> bool:
 
 
 def read_rwo(text: str, file: str, settings: ReadSettings, *, annotate: bool) -> Astrometry:
-    rows: list[_Row] = []
-    lines, damaged, needs_position, commented, prose = [], [], set(), 0, 0
-    for number, line in enumerate(text.split("\n"), 1):
+    rows: dict[int, _Row] = {}
+    reasons, commented, prose = {}, 0, 0
+    for number, line in enumerate(map(str.rstrip, text.split("\n")), 1):
         match = _RECORD.match(line)
-        if line.lstrip().startswith(("#", "!")) and match:
-            commented += 1
-        elif not match and (_HEADER.match(line.lstrip()) or not line.strip()):
-            continue
-        elif not match and not re.search(r"\d{4} \d\d|\d\.\d{3}", line):
-            prose += 1
-        else:
+        if line.lstrip().startswith(("#", "!")) or _HEADER.match(line):
+            commented += bool(match)
+        elif match or re.search(r"\d{4} \d\d|\d\.\d{3}", line):
             try:
-                if row := _read_line(line, match, rows):
-                    needs_position |= {len(rows)} if match and match[2] == "S" else set()
-                    rows.append(row)
-                    lines.append(number)
+                rows[number] = _read_line(line, match)
             except ValueError as error:
-                damaged.append(Exclusion(file, number, "", f"not a whole .rwo record: {error}"))
-    missing = "the second line of this two-line record is missing"
-    faults = Faults({row: missing for row in needs_position if "sys" not in rows[row]})
-    found = read_fields(Fields.of_rows(file, lines, rows), settings, faults, annotate=annotate)
+                reasons[number] = f"not a whole .rwo record: {error}"
+        else:
+            prose += bool(line)
+    reasons |= _join_second_lines(rows)
+    fields = Fields.of_rows(file, list(rows), list(rows.values()))
+    lonely = (
+        index for index, row in enumerate(rows.values()) if "first" in row and "sys" not in row
+    )
+    faults = dict.fromkeys(lonely, "the second line of this two-line record is missing")
+    found = read_fields(fields, settings, Faults(faults), annotate=annotate)
+    damaged = tuple(Exclusion(file, number, "", reason) for number, reason in reasons.items())
     notices = found.notices + passed_over(file, commented, prose)
-    if any("doppler" in row for row in rows):
+    if "doppler" in fields:
         notices += (f"{file}: range rates are read as Doppler shifts at a nominal frequency",)
-    return replace(found, excluded=found.excluded + tuple(damaged), notices=notices)
+    return replace(found, excluded=found.excluded + damaged, notices=notices)
 
 
-def _read_line(line: str, match: re.Match[str] | None, rows: list[_Row]) -> _Row | None:
-    """A new row, or None after adding a second line's position to the last of `rows`."""
+def _join_second_lines(rows: dict[int, _Row]) -> dict[int, str]:
+    """Move each observer's position into its record. Gives the lines that have none."""
+    waiting = defaultdict(list)
+    for row in reversed(rows.values()):
+        waiting[row.get("first")].append(row)
+    orphans = {}
+    for number in [number for number, row in rows.items() if "second" in row]:
+        position = rows.pop(number)
+        if firsts := waiting[position.pop("second")]:
+            firsts.pop().update(position)
+        else:
+            orphans[number] = "the second line of a two-line record, without its first"
+    return orphans
+
+
+def _read_line(line: str, match: re.Match[str] | None) -> _Row:
+    """The lines of a two-line record have the same key, as "first" and as "second"."""
     if match is None:
         raise ValueError("no name, type and date")
     name, kind, technique, note = match.groups()
@@ -80,11 +96,12 @@ def _read_line(line: str, match: re.Match[str] | None, rows: list[_Row]) -> _Row
     if kind in "RV":
         return {"object": name} | _radar(kind, technique, rest.split())
     if technique in "sv":
-        _add_position(rows[-1] if rows else {}, technique, rest)
-        return None
+        return {"second": name + rest[:16] + rest[-3:]} | _position(technique, rest)
     row = {field: rest[start:end].strip() for field, (start, end) in _OPTICAL_COLUMNS.items()}
     if not row["selAst"].isdigit() or len(row["stn"]) != 3 or rest[162] != " ":
         raise ValueError("the columns are cut short or have slipped")
+    if kind == "S" or technique == "V":
+        row["first"] = name + rest[:16] + row["stn"]
     for angle in ("ra", "dec"):  # OrbFit prints some whole minutes with -0.00 seconds.
         row[angle] = row[angle].replace(" -0.00", " 00.00")
     is_occultation = row["stn"] == codes.OCCULTATION_STATION
@@ -110,15 +127,18 @@ def _ra_step_s(accuracy_arcsec: float, rough_dec_deg: float) -> float:
     return min(_RA_STEPS_S, key=lambda usual: abs(math.log(max(step, 1e-9) / usual)))
 
 
-def _add_position(first: _Row, technique: str, rest: str) -> None:
-    words = rest.split()
-    same_time = rest[:10] == first.get("obsTime", "")[:10]
-    if not same_time or words[-1] != first["stn"] or "sys" in first:
-        raise ValueError("a second line without its first")
-    if len(words) < 7:
+def _position(technique: str, rest: str) -> _Row:
+    if technique == "v":
+        system, words = "WGS84", rest[16:-3].split()
+    else:
+        system, numbers = {"1": "ICRF_KM", "2": "ICRF_AU"}.get(rest[17:18], ""), rest[18:-4]
+        # Older files give each number twelve columns, which a large one fills.
+        words = (
+            [numbers[i : i + 12] for i in (0, 12, 24)] if len(numbers) == 36 else numbers.split()
+        )
+    if not system or len(words) != 3:
         raise ValueError("no position of the observer")
-    system = "WGS84" if technique == "v" else {"1": "ICRF_KM", "2": "ICRF_AU"}.get(words[3], "")
-    first.update(zip(("sys", "pos1", "pos2", "pos3"), (system, *words[-4:-1]), strict=True))
+    return dict(zip(("sys", "pos1", "pos2", "pos3"), (system, *map(str.strip, words)), strict=True))
 
 
 def _radar(kind: str, technique: str, words: list[str]) -> _Row:

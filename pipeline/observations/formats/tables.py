@@ -49,6 +49,7 @@ def read_fields(
     given_precision_days = fields.numbers("precTime")[0] / 1e6
     official, provisional = _official_names(fields)
     legible = ~np.isnan(times.mjd) | ~np.isnan(places["dec_rad"])
+    faults.note(fields.texts("mode", str.upper) == "OFF", "an offset from a planet, not a position")
     observations = Observations.of(
         len(fields),
         designation=_designations(fields, official, settings, legible, faults),
@@ -106,14 +107,15 @@ def _official_names(fields: Fields) -> tuple[list[Texts], Texts]:
     A name's form tells more than its column does: files put numbers under provID, and swap the two.
     """
     columns = [_name_column(fields, name) for name in _OFFICIAL_NAMES if name in fields]
-    if len(columns) < 2:
-        return columns, columns[0] if columns else np.broadcast_to("", len(fields))
+    if not columns:
+        return [], np.broadcast_to("", len(fields))
     numbers, provisionals = [], []
     for names, rows in map(distinct, columns):
         kinds = [sort_name(name) for name in names]
         numbers.append(spread([kind[0] for kind in kinds], rows))
         provisionals.append(spread([kind[1] for kind in kinds], rows))
-    return numbers + provisionals + columns, _first_present(provisionals)
+    ranked = numbers + provisionals + columns if len(columns) > 1 else columns
+    return ranked, _first_present(provisionals)
 
 
 def _designations(

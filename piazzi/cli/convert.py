@@ -1,0 +1,47 @@
+"""`piazzi convert`."""
+
+import sys
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+
+from piazzi.cli._options import Files, Objects, Reading, option, with_option_groups
+from piazzi.cli._output import JsonFlag, print_json, warn
+
+
+@with_option_groups
+def convert(
+    files: Files,
+    reading: Reading,
+    output: Annotated[
+        str | None,
+        typer.Option("--output", "-o", metavar="FILE", help="By default, standard output."),
+    ] = None,
+    format: Annotated[
+        str | None,
+        option("--format", "obs80|psv|xml|csv", "By default the output's suffix, or psv."),
+    ] = None,
+    object: Objects = None,
+    config: Annotated[str | None, option("--config", "YAML", "Settings, as for `run`.")] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Merge astrometry of any format into one file."""
+    from piazzi.api._setup import Setup
+    from piazzi.api.convert import conversion_document, run_conversion
+    from piazzi.ephemeris.errors import InputError
+
+    output = None if output == "-" else output
+    if json and not output:
+        raise InputError("--json prints a report of the conversion, so it needs --output.")
+    setup = replace(Setup.load(config), reading=reading.changes())
+    conversion = run_conversion(files, output, format, object, setup)
+    if json:
+        print_json(conversion_document(conversion))
+    elif output:
+        warn(f"Wrote {conversion.written:,} observations to {output}.")
+    else:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(conversion.text.encode())
+    if conversion.unwritten:
+        raise typer.Exit(1)
