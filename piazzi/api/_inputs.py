@@ -13,11 +13,12 @@ from piazzi.ephemeris.errors import InputError
 from piazzi.pipeline.exchange.files import read_orbits
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.observations.prepare import prepare_arcs
-from piazzi.pipeline.observations.read import Sources, describe_reading, read_astrometry
+from piazzi.pipeline.observations.read import Sources, read_astrometry
 from piazzi.pipeline.observations.selection import designations_in, find_lines, find_name, only
 from piazzi.pipeline.observations.table import Astrometry
 from piazzi.pipeline.observations.weight_settings import WeightRule
 from piazzi.pipeline.orbit import Orbit
+from piazzi.pipeline.reports.fit import exclusion_lines
 from piazzi.pipeline.result import Fit
 
 if TYPE_CHECKING:
@@ -156,10 +157,14 @@ def _forcing_rules(astrometry: Astrometry, setup: Setup) -> tuple[WeightRule, ..
 
 
 def _warn_of_losses(astrometry: Astrometry, arcs: Iterable[Arc]) -> None:
-    """Records with no object first: no fit's result will mention them."""
-    nameless = [record for record in astrometry.excluded if not record.designation]
-    excluded = nameless + [record for arc in arcs for record in arc.excluded]
-    usable = len(astrometry.observations) + len(astrometry.excluded) - len(excluded)
-    losses = Astrometry(astrometry.observations[:usable], tuple(excluded), astrometry.notices)
-    for line in describe_reading(losses, shown=max(10, min(len(nameless), 100))):
+    """Records that name no object are all listed, since no fit's result will mention them."""
+    nameless = [record._asdict() for record in astrometry.excluded if not record.designation]
+    others = [record._asdict() for arc in arcs for record in arc.excluded]
+    lines = list(astrometry.notices)
+    if count := len(nameless) + len(others):
+        total = len(astrometry.observations) + len(astrometry.excluded)
+        lines.append(f"Excluded {count:,} of {total:,} records:")
+        listed = exclusion_lines(nameless, len(nameless)) + exclusion_lines(others)
+        lines += [f"  {line}" for line in listed]
+    for line in lines:
         logging.getLogger("piazzi").warning(line)

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 ElementSetName = Literal["cometary", "keplerian", "equinoctial", "cartesian", "gauss"]
-OrbitFormat = Literal["json", "mpcorb", "mpc_orb"]
+OrbitFormat = Literal["json", "mpcorb", "mpc_orb", "comet"]
 
 
 class Difference(NamedTuple):

@@ -179,7 +179,7 @@ def _document(fit: "Fit", setup: "Setup", elements: str | None, compare: bool) -
         from piazzi.pipeline.fit import fit_arc
         from piazzi.pipeline.significance import judge_terms
 
-        epoch = fit.orbit and fit.orbit.state.epoch_jd_tdb
+        epoch = fit.orbit.state.epoch_jd_tdb if fit.orbit else None
         settings = replace(setup.fit_settings(fit.designation), nongrav=(), epoch_jd_tdb=epoch)
         document["gravity_only"] = _document(fit_arc(fit.arc, settings), setup, elements, False)
         document["nongrav_test"] = (test := judge_terms(fit)) and test._asdict()

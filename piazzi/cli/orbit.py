@@ -24,7 +24,7 @@ def orbit(
         str | None, option("--compare", "ORBIT", "Give the distance from this one, in km and σ.")
     ] = None,
     format: Annotated[
-        str | None, option("--format", "FORMAT", "Print it as json, mpcorb or mpc_orb.")
+        str | None, option("--format", "FORMAT", "Print it as json, mpcorb, mpc_orb or comet.")
     ] = None,
     json: JsonFlag = False,
 ) -> None:
@@ -42,7 +42,7 @@ def orbit(
 
     element_set(elements or "cometary")
     format = check_format(format) if format else "json" if json else None
-    if (json and format == "mpcorb") or (compare and format not in (None, "json")):
+    if (json and format in ("mpcorb", "comet")) or (compare and format not in (None, "json")):
         raise InputError(f"--format {format} does not go with --json or --compare.")
     found = read_orbit_file(path, object or ())
     names = [saved.orbit.designation for saved in found.orbits]

@@ -85,11 +85,12 @@ def _joined(at: list[str] | None, more: list[str] | None) -> list[str] | None:
 
 def _show_places(orbit: "Orbit", times: "Floats", site: "Site", samples: bool, json: bool) -> None:
     from piazzi.pipeline.exchange.outlook import approach_document, prediction_documents
-    from piazzi.pipeline.prediction.approaches import impact_before
+    from piazzi.pipeline.prediction.impacts import impact_before, survivor
     from piazzi.pipeline.prediction.sky import predict_places
     from piazzi.pipeline.reports.prediction import impact_text, places_report, samples_report
 
-    impact = impact_before(orbit, float(times.max()))
+    orbit = survivor(orbit, last := float(times.max()))
+    impact = impact_before(orbit, last)
     times = times if impact is None else times[times < impact.tdb_days]
     places = prediction_documents(predict_places(orbit, times, site)) if len(times) else []
     if places and not json:

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 from piazzi.ephemeris.errors import InputError, PiazziError
 from piazzi.pipeline.exchange.document import orbit_document, orbit_from_document
-from piazzi.pipeline.exchange.mpc_lines import line_records, mpcorb_line
+from piazzi.pipeline.exchange.mpc_line_writer import comet_line, mpcorb_line
+from piazzi.pipeline.exchange.mpc_lines import line_records
 from piazzi.pipeline.exchange.mpc_orb import (
     mpc_orb_designation,
     mpc_orb_document,
@@ -26,7 +27,7 @@ from piazzi.pipeline.observations.designations import normalize
 from piazzi.pipeline.orbit import Orbit
 from piazzi.pipeline.text import read_text
 
-FORMATS = ("json", "mpcorb", "mpc_orb")
+FORMATS = ("json", "mpcorb", "mpc_orb", "comet")
 _JSON_START = re.compile(r"[\[{]")
 _NEXT_JSON_LINE = re.compile(r"\n\{")
 
@@ -147,6 +148,8 @@ def format_orbit(saved: SavedOrbit, format: str) -> str:
     """One line, in one of `FORMATS`."""
     if check_format(format) == "mpcorb":
         return mpcorb_line(*saved)
+    if format == "comet":
+        return comet_line(saved.orbit)
     document = saved_document(saved) if format == "json" else mpc_orb_document(*saved)
     return json_line(document)
 

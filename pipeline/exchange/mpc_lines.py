@@ -1,26 +1,26 @@
-"""Orbits of one line each: MPCORB.DAT, the MPC's CometEls.txt and JPL's ELEMENTS.COMET."""
+"""Reading orbits of one line each: MPCORB.DAT, the MPC's CometEls.txt and JPL's ELEMENTS.COMET."""
 
-import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 from functools import partial
 
 import numpy as np
 
-from piazzi.ephemeris.constants import GM_SUN_AU3_DAY2, J2000_JD, JULIAN_YEAR_DAYS
+from piazzi.ephemeris.constants import J2000_JD
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.model import ForceModel
-from piazzi.ephemeris.timescales import J2000_MJD, tdb_to_tt_days
-from piazzi.pipeline.exchange.elements import elements_of, orbit_from_elements, semi_major_axis_au
+from piazzi.ephemeris.timescales import J2000_MJD
+from piazzi.pipeline.exchange.elements import orbit_from_elements
 from piazzi.pipeline.exchange.record import Record, tt_mjd_to_tdb_days
-from piazzi.pipeline.exchange.values import Document, number
-from piazzi.pipeline.observations.designations import normalize, pack
+from piazzi.pipeline.exchange.values import number
+from piazzi.pipeline.observations.designations import normalize
 from piazzi.pipeline.orbit import Magnitude, Orbit
+from piazzi.pipeline.photometry import has_coma
 
-_MJD_ZERO = date(1858, 11, 17)
-_PACKED_DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUV"
+MJD_ZERO = date(1858, 11, 17)
+PACKED_DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUV"
 
 _MINOR_PLANET = re.compile(r"\S.{18} [E-Q]\d\d[1-9A-C][1-9A-V] [ \d]{2}\d\.")
 _MPC_COMET = re.compile(r"[ \d]{4}[ACDIPX].{7}  [ \d]{3}\d [ \d]\d [ \d]\d\.")
@@ -63,7 +63,7 @@ def _field(row: str, first: int, last: int) -> float:
 
 
 def _minor_planet(designation: str, row: str) -> Orbit:
-    century, month, day = (_PACKED_DIGITS.index(row[column]) for column in (20, 23, 24))
+    century, month, day = (PACKED_DIGITS.index(row[column]) for column in (20, 23, 24))
     epoch = _tdb_days(100 * century + int(row[21:23]), month, day)
     columns = (93, 103), (71, 79), (60, 68), (49, 57), (38, 46), (27, 35)
     values = np.array([_field(row, *span) for span in columns])
@@ -80,7 +80,11 @@ def _mpc_comet(designation: str, row: str) -> Orbit:
     epoch = _compact_date(row[81:89]) if row[81:89].strip() else perihelion
     values = [_field(row, *span) for span in ((31, 39), (42, 49), (72, 79), (62, 69), (52, 59))]
     elements = np.array([*values, J2000_JD + perihelion])
-    return orbit_from_elements(designation, "cometary", elements, epoch, ForceModel())
+    orbit = orbit_from_elements(designation, "cometary", elements, epoch, ForceModel())
+    # Our total magnitudes brighten as 10 log r, which the MPC writes as a slope of 4.
+    if has_coma(designation) and row[91:95].strip() and row[96:100].strip() == "4.0":
+        return replace(orbit, magnitude=Magnitude(_field(row, 92, 95), None))
+    return orbit
 
 
 def _jpl_comet(designation: str, row: str) -> Orbit:
@@ -98,68 +102,4 @@ def _compact_date(text: str) -> float:
 
 
 def _tdb_days(year: int, month: int, day: float) -> float:
-    return tt_mjd_to_tdb_days((date(year, month, int(day)) - _MJD_ZERO).days + day % 1)
-
-
-def mpcorb_line(orbit: Orbit, fit: Document | None = None) -> str:
-    """The format's epoch is a 0h TT, so the orbit is first carried to the nearest."""
-    mjd = round(float(tdb_to_tt_days(orbit.state.tdb_days)) + J2000_MJD)
-    orbit = orbit.at(tt_mjd_to_tdb_days(mjd))
-    designation, packed = orbit.designation, packed_name(orbit.designation)
-    a, e, i, node, peri, anomaly = elements_of(orbit, "keplerian").values[:6]
-    if not (0 < a < 1e10 and round(e, 7) < 1 and len(packed) <= 7):
-        raise InputError(
-            f"An MPCORB line holds only an ellipse with a name of up to seven characters when "
-            f"packed, and {designation} has e = {e:.6f}. Save it as JSON or mpc_orb."
-        )
-    motion = math.degrees(math.sqrt(GM_SUN_AU3_DAY2 / a**3))
-    angles = "  ".join(f"{round(angle, 5) % 360:9.5f}" for angle in (anomaly, peri, node, i))
-    h_and_g = orbit.magnitude and f"{orbit.magnitude.h:5.2f} {orbit.magnitude.g:5.2f}"
-    u = uncertainty_parameter(orbit)
-    statistics, last_date = _statistics(fit or {})
-    readable = f"({designation})".rjust(8) if designation.isdigit() else designation
-    return (
-        f"{packed:7} {h_and_g or '':11} {_packed_date(mjd)} {angles}  {e:9.7f} "
-        f"{f'{motion:11.8f}':.11} {f'{a:11.7f}':.11}  {' ' if u is None else u} {'':9} "
-        f"{statistics:24} {'':7} {'piazzi':10} 0000 {readable:28.28}{last_date:8}"
-    )
-
-
-def packed_name(designation: str) -> str:
-    """An observer's temporary name stays as it is."""
-    try:
-        return pack(designation).strip()
-    except InputError:
-        return designation
-
-
-def _packed_date(mjd: int) -> str:
-    day = _MJD_ZERO + timedelta(mjd)
-    century, month, date_ = (_PACKED_DIGITS[n] for n in (day.year // 100, day.month, day.day))
-    return f"{century}{day.year % 100:02d}{month}{date_}"
-
-
-def _statistics(fit: Document) -> tuple[str, str]:
-    """Columns 118-141, and the date of the last observation."""
-    arc, rms = fit.get("arc"), fit.get("rms_arcsec")
-    if not arc or rms is None:
-        return "", ""
-    span = f"{arc['first_utc'][:4]}-{arc['last_utc'][:4]}"
-    if arc["days"] < JULIAN_YEAR_DAYS:
-        span = f"{arc['days']:4.0f} days"
-    used = min(fit["observations"]["used"], 99_999)
-    return f"{used:5d} {'':3} {span} {f'{rms:4.2f}':.4}", arc["last_utc"][:10].replace("-", "")
-
-
-def uncertainty_parameter(orbit: Orbit) -> int | None:
-    """The MPC's U, from 0 to 9: a logarithm of the run-off in longitude over ten years."""
-    elements = elements_of(orbit, "cometary")
-    a_au, a_sigma_au = semi_major_axis_au(elements)
-    if not (a_au > 0 and a_sigma_au > 0):
-        return None
-    period_years, e, perihelion_sigma_days = a_au**1.5, elements.values[1], elements.sigmas[5]
-    period_sigma_days = 1.5 * JULIAN_YEAR_DAYS * period_years * a_sigma_au / a_au
-    runoff_days = perihelion_sigma_days * e + 10 / period_years * period_sigma_days
-    motion_arcsec_per_day = 3600 * math.degrees(math.sqrt(GM_SUN_AU3_DAY2)) / period_years
-    runoff_arcsec = 3 * runoff_days * motion_arcsec_per_day
-    return min(max(math.floor(9 * math.log(runoff_arcsec, 648_000)) + 1, 0), 9)
+    return tt_mjd_to_tdb_days((date(year, month, int(day)) - MJD_ZERO).days + day % 1)

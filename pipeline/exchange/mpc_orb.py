@@ -13,7 +13,7 @@ from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.pipeline.exchange.document import checked_covariance
 from piazzi.pipeline.exchange.elements import elements_of, orbit_from_elements
 from piazzi.pipeline.exchange.forces import law_name
-from piazzi.pipeline.exchange.mpc_lines import packed_name, uncertainty_parameter
+from piazzi.pipeline.exchange.mpc_line_writer import packed_name, uncertainty_parameter
 from piazzi.pipeline.exchange.record import (
     SUNLIGHT_AU_PER_DAY2,
     YARKOVSKY_UNIT_AU_PER_DAY2,

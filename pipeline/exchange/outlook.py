@@ -14,16 +14,15 @@ from piazzi.pipeline.exchange.elements import Elements, elements_of
 from piazzi.pipeline.exchange.values import Columns, Document, finite, rows_of
 from piazzi.pipeline.observations.designations import is_comet
 from piazzi.pipeline.orbit import Orbit
-from piazzi.pipeline.prediction.approaches import Approach, impact_before
+from piazzi.pipeline.prediction.approaches import Approach
 from piazzi.pipeline.prediction.difference import Difference
+from piazzi.pipeline.prediction.impacts import imminent_impact
 from piazzi.pipeline.prediction.reciprocal_axis import LEAST_AU, future_axis, original_axis
 from piazzi.pipeline.prediction.region import LINE_SIGMAS
 from piazzi.pipeline.prediction.sky import Prediction
 
 # The Earth's aphelion, with room for the Moon and for the Earth's own pull on the elements.
 _EARTH_CROSSING_AU = 1.1
-# An impactor found on its way in arrives within days of its last observation.
-_IMMINENT_DAYS = 30.0
 # So eccentric an orbit is a comet's, whatever the object is called.
 _COMETARY_E = 0.98
 APPROACH_KEYS = ["object", "body", "time_utc", "jd_tdb", "distance_au"]
@@ -79,9 +78,9 @@ def approach_document(designation: str, approach: Approach) -> Document:
 
 def impact_document(orbit: Orbit, elements: Document, last_seen_tdb_days: float) -> Document | None:
     """`elements` spare an orbit that cannot reach the Earth an integration."""
-    if elements["q_au"] < _EARTH_CROSSING_AU or elements["e"] > 1:
+    if elements["q_au"] < _EARTH_CROSSING_AU or orbit.samples:
         with suppress(PiazziError):  # The ephemeris ends, or the orbit circles a planet.
-            impact = impact_before(orbit, last_seen_tdb_days + _IMMINENT_DAYS)
+            impact = imminent_impact(orbit, last_seen_tdb_days)
             return impact and approach_document(orbit.designation, impact)
     return None
 

@@ -13,6 +13,7 @@ from piazzi.pipeline.exchange.elements import elements_of, orbit_from_elements
 from piazzi.pipeline.exchange.record import translate_forces
 from piazzi.pipeline.exchange.values import Document, number
 from piazzi.pipeline.orbit import Magnitude, Orbit
+from piazzi.pipeline.photometry import has_coma
 
 # Our cometary elements, by their names in a list of elements and their labels in a covariance.
 _NAMES = ("q", "e", "i", "om", "w", "tp")
@@ -78,6 +79,9 @@ def _law(parameters: dict[str, float]) -> NongravLaw:
 
 def _magnitude(document: Document) -> Magnitude | None:
     physical = {entry["name"]: entry for entry in document.get("phys_par", ())}
+    if has_coma(sbdb_designation(document)):  # Our total magnitudes brighten as 10 log r.
+        known = "M1" in physical and float(physical.get("K1", {}).get("value", 0)) == 10
+        return Magnitude(number(physical["M1"]["value"], "M1"), None) if known else None
     if "H" not in physical:
         return None
     try:

@@ -82,15 +82,6 @@ def close_approaches(
     return _with_samples(orbit, approaches, trajectory, first_tdb_days, last_tdb_days)
 
 
-def impact_before(orbit: Orbit, tdb_days: float) -> Approach | None:
-    """The impact that ends the best orbit between its epoch and a date. Cheap without one."""
-    epoch, ephemeris = orbit.state.tdb_days, load_ephemeris(orbit.model.kernels)
-    if tdb_days <= epoch or not _end_of(orbit.trajectory(epoch, tdb_days), ephemeris, orbit):
-        return None
-    approaches = close_approaches(orbit, epoch, tdb_days, bodies=())
-    return next((approach for approach in approaches if approach.impact), None)
-
-
 def _end_of(
     trajectory: Trajectory, ephemeris: Ephemeris, orbit: Orbit
 ) -> tuple[Encounter, float] | None:
@@ -202,6 +193,8 @@ def _same_encounter(encounter: Encounter, approach: Approach) -> list[_Pass]:
 
 def _summed_up(approach: Approach, passes: list[_Pass]) -> Approach:
     times, distances_km, hits = np.array(passes).T
+    if approach.impact and hits.any():
+        times = times[hits > 0]
     return replace(
         approach,
         sigma_time_s=math.sqrt(np.mean((times - approach.tdb_days) ** 2)) * DAY_S,

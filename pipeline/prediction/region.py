@@ -14,6 +14,7 @@ from piazzi.pipeline.prediction.spread import Spread, likely_orbits
 
 SAMPLE_COUNT = 300
 """Enough that about one falls beyond 3 sigma."""
+ONE_SIGMA_FRACTION = 0.683
 LINE_SIGMAS = np.linspace(-3, 3, 25)
 # A line this short (1 sigma) bends by well under an arcsecond in 3 sigma.
 SURELY_STRAIGHT_ARCSEC = 30.0
@@ -78,6 +79,15 @@ def search_radius_arcsec(best_rad: Floats, region: Region) -> Floats:
     linear = 3 * ellipse(region.covariance_arcsec2).major
     radius = np.where(region.sampled, farthest(region.samples_rad), linear)
     return np.maximum(radius, farthest(region.alternatives_rad))
+
+
+def likely_radius_arcsec(best_rad: Floats, region: Region) -> Floats:
+    radius = ellipse(region.covariance_arcsec2).major
+    lengths = np.linalg.norm(offsets_arcsec(best_rad, region.samples_rad), axis=-1)
+    rows = region.sampled & np.isfinite(lengths).any(axis=0)
+    if rows.any():
+        radius[rows] = np.nanquantile(lengths[:, rows], ONE_SIGMA_FRACTION, axis=0)
+    return radius
 
 
 def _is_bent(departures: Floats, covariance: Floats) -> Mask:

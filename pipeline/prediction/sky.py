@@ -17,7 +17,14 @@ from piazzi.ephemeris.trajectory import Trajectory
 from piazzi.pipeline.correction.places import Places, observe
 from piazzi.pipeline.orbit import Orbit
 from piazzi.pipeline.photometry import apparent_magnitude
-from piazzi.pipeline.prediction.region import Region, ellipse, search_radius_arcsec, sky_region
+from piazzi.pipeline.prediction.impacts import survivor
+from piazzi.pipeline.prediction.region import (
+    Region,
+    ellipse,
+    likely_radius_arcsec,
+    search_radius_arcsec,
+    sky_region,
+)
 
 GEOCENTRE = "500"
 _MINUTES_A_DAY = 1440
@@ -41,6 +48,8 @@ class Prediction:
     sigma_minor_arcsec: Floats
     position_angle_deg: Floats
     sampled: Mask
+    likely_radius_arcsec: Floats
+    """The circle that holds the 1-sigma ellipse, or 68% of the samples."""
     search_radius_arcsec: Floats
     """The circle that holds the 3-sigma ellipse or every sample, and every rival solution."""
 
@@ -66,6 +75,7 @@ def predict_places(orbit: Orbit, tdb_days: ArrayLike, site: Site | str = GEOCENT
     times = np.array(tdb_days, dtype=float).ravel()
     if not len(times):
         raise InputError("A prediction needs at least one date.")
+    orbit = survivor(orbit, float(times.max()))
     view = _View(orbit, times, parse_site(site) if isinstance(site, str) else site)
     places = view.places(orbit.trajectory(times.min(), times.max(), partials=True))
     best_rad = np.column_stack([places.ra_rad, places.dec_rad])
@@ -85,6 +95,7 @@ def predict_places(orbit: Orbit, tdb_days: ArrayLike, site: Site | str = GEOCENT
         sigma_minor_arcsec=minor,
         position_angle_deg=angle_deg,
         sampled=region.sampled,
+        likely_radius_arcsec=likely_radius_arcsec(best_rad, region),
         search_radius_arcsec=search_radius_arcsec(best_rad, region),
         rate_ra_cosdec_arcsec_per_min=east,
         rate_dec_arcsec_per_min=north,

@@ -1,7 +1,8 @@
 """A fit's document in words: one object in full, or a batch at a line each."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 
 from piazzi.pipeline.display import format_size, format_value
 from piazzi.pipeline.exchange.values import Document
@@ -10,6 +11,7 @@ from piazzi.pipeline.reports.orbit import orbit_report, value_texts
 from piazzi.pipeline.reports.prediction import impact_text
 
 _SHOWN_EXCLUSIONS = 20
+_SHOWN_RUNS = 10
 
 
 def fit_report(document: Document) -> str:
@@ -17,12 +19,7 @@ def fit_report(document: Document) -> str:
     lines = [f"{title}. {document['message']}" if document["message"] else title]
     lines += _alerts(document)
     lines.append(_counts_text(document["observations"]) + _arc_text(document["arc"]))
-    lines += [
-        f"  excluded: {record['file']}, line {record['line']}: {record['reason']}"
-        for record in document["exclusions"][:_SHOWN_EXCLUSIONS]
-    ]
-    if (hidden := len(document["exclusions"]) - _SHOWN_EXCLUSIONS) > 0:
-        lines.append(f"  and {hidden:,} more, which --json lists")
+    lines += [f"  excluded: {line}" for line in exclusion_lines(document["exclusions"])]
     if document["chi2"] is not None:
         rms = f"RMS {format_size(document['rms_arcsec'])}″, " if document["rms_arcsec"] else ""
         chi2, reduced = format_size(document["chi2"]), format_size(document["reduced_chi2"])
@@ -99,6 +96,27 @@ def nongrav_report(document: Document) -> str:
             f"{test['probability']:.2g}. They are {'' if test['needed'] else 'not '}needed."
         )
     return "\n".join(lines)
+
+
+def exclusion_lines(exclusions: Iterable[Document], most: int = _SHOWN_EXCLUSIONS) -> list[str]:
+    """A line for each file and reason, with the line numbers."""
+    groups = defaultdict(list)
+    for record in exclusions:
+        groups[record["file"], record["reason"]].append(record["line"])
+    lines = [f"{file}, {_runs(numbers)}: {reason}" for (file, reason), numbers in groups.items()]
+    hidden = sum(map(len, list(groups.values())[most:]))
+    return lines[:most] + [f"{hidden:,} more, which --json lists"] * bool(hidden)
+
+
+def _runs(numbers: list[int]) -> str:
+    """Such as "line 3" or "lines 3, 10-14"."""
+    runs = [
+        [number for _, number in run]
+        for _, run in groupby(enumerate(sorted(set(numbers))), lambda pair: pair[1] - pair[0])
+    ]
+    texts = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    more = f" and others ({len(numbers):,} in all)" if len(texts) > _SHOWN_RUNS else ""
+    return f"line{'s' * (len(numbers) > 1)} {', '.join(texts[:_SHOWN_RUNS])}{more}"
 
 
 def _alerts(document: Document, alone: bool = True) -> list[str]:

@@ -117,5 +117,6 @@ def _forces_text(model: Document) -> str:
 def _axis_text(axis: Document, when: str) -> str:
     if axis[f"{when}_per_au"] is None:
         return f"{when.title()} barycentric 1/a: none, as it is not beyond the planets then"
-    value = format_value(axis[f"{when}_per_au"], axis[f"{when}_sigma_per_au"])
+    per_au, sigma = axis[f"{when}_per_au"], axis[f"{when}_sigma_per_au"]
+    value = format_value(per_au, sigma) if sigma else f"{per_au:.6f}"
     return f"{when.title()} barycentric 1/a: {value} /au, at {axis[f'{when}_distance_au']:.0f} au"

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from piazzi.pipeline.display import format_dec, format_ra, format_size, format_value
 from piazzi.pipeline.exchange.values import Document
 from piazzi.pipeline.layout import format_table
+from piazzi.pipeline.prediction.encounter import ENTRY_HEIGHT_KM
 
 _SHOWN_RESIDUALS = 40
+# With a worse time than this, the place could be anywhere on a hemisphere.
+_TIMED_IMPACT_S = 300.0
 
 
 def places_report(places: Sequence[Document], site_name: str) -> str:
@@ -18,8 +21,8 @@ def places_report(places: Sequence[Document], site_name: str) -> str:
     ]
     if any(place["sampled"] for place in places):
         lines.append(
-            "* No ellipse is true here. The figure is the radius that holds every sampled orbit;\n"
-            "  --samples lists their places."
+            "* No ellipse is true here. The figures are the radii that hold 68% and all of the\n"
+            "  sampled orbits. --samples lists their places."
         )
     return "\n".join(lines)
 
@@ -58,19 +61,22 @@ def approaches_report(designation: str, approaches: Sequence[Document]) -> str:
 
 
 def impact_text(impact: Document) -> str:
+    sigma_s, hits, samples = impact["sigma_time_s"], impact["samples_hitting"], impact["samples"]
+    share = f"{hits} of {samples} likely orbits hit"
+    if hits < samples or (sigma_s or 0) > _TIMED_IMPACT_S:
+        time = impact["time_utc"][:16].replace("T", " ")
+        return f"Possible impact on {_body(impact)} about {time} UTC: {share}."
     time = impact["time_utc"][:21].replace("T", " ") + " UTC"
-    if impact["sigma_time_s"] is not None:
-        time += f" ± {impact['sigma_time_s']:.2g} s"
+    if sigma_s is not None:
+        time += f" ± {format_size(float(f'{sigma_s:.2g}'))} s"
     text = f"IMPACT on {_body(impact)} at {time}, at {impact['speed_km_s']:.2f} km/s"
     if (north := impact["latitude_deg"]) is not None:
         east = impact["longitude_deg"]
         text += (
-            f", 100 km above {abs(north):.2f}° {'S' if north < 0 else 'N'} "
+            f", {ENTRY_HEIGHT_KM:.0f} km above {abs(north):.2f}° {'S' if north < 0 else 'N'} "
             f"{abs(east):.2f}° {'W' if east < 0 else 'E'}"
         )
-    if impact["samples"]:
-        text += f". {impact['samples_hitting']} of {impact['samples']} likely orbits hit"
-    return text + "."
+    return f"{text}. {share}." if samples else f"{text}."
 
 
 def residuals_report(document: Document, every_row: bool = False) -> str:
@@ -119,7 +125,8 @@ def _body(approach: Document) -> str:
 def _place_row(place: Document) -> tuple[str | None, ...]:
     ellipse, angle = None, None
     if place["sampled"]:
-        ellipse = f"{format_size(place['search_radius_arcsec'])} *"
+        ellipse = " / ".join(format_size(place[f"{r}_radius_arcsec"]) for r in ("likely", "search"))
+        ellipse += " *"
     elif place["sigma_major_arcsec"] is not None:
         ellipse = " × ".join(format_size(place[f"sigma_{a}_arcsec"]) for a in ("major", "minor"))
         angle = f"{place['position_angle_deg']:.0f}"
@@ -144,15 +151,13 @@ def _approach_row(approach: Document) -> tuple[str | None, ...]:
     distance, sigma = approach["distance_km"], approach["sigma_distance_km"]
     linear = sigma is not None and not approach["sampled"]
     reach = (
-        None
-        if sigma is None
-        else f"{approach['nearest_km']:,.0f} to {approach['farthest_km']:,.0f}"
+        None if sigma is None else f"{approach['nearest_km']:.0f} to {approach['farthest_km']:.0f}"
     )
     return (
         approach["time_utc"][:19].replace("T", " "),
         format_size(approach["sigma_time_s"]),
         approach["body"].title(),
-        format_value(distance, sigma) if linear else format_size(distance),
+        format_value(distance, sigma) if linear else f"{distance:.0f}",
         f"{approach['distance_au']:.6f}",
         f"{approach['speed_km_s']:.2f}",
         reach,
