@@ -35,6 +35,7 @@ def slow_terms(days: Floats) -> SlowTerms:
     if not days.size:
         return SlowTerms(days, days, days, days)
     step, fraction = np.divmod(days.ravel() / STEP_DAYS, 1)
+    step[~np.isfinite(step)] = 0  # such a date gives NaN, through its fraction
     block, row = np.divmod(step.astype(np.int64), STEPS_PER_BLOCK)
     weights = np.vander(fraction, len(NODES), increasing=True) @ _LAGRANGE
     values = np.empty((days.size, 4))

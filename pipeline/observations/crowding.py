@@ -6,7 +6,7 @@ from piazzi.ephemeris.arrays import Floats, Integers, Mask
 from piazzi.pipeline.observations.grouping import run_starts
 
 # One night's places share their reference stars, clock and weather, and together are worth
-# no more than four: Vereš et al. 2017, section 3.
+# no more than four: Vereš et al. 2017.
 PLACES_PER_NIGHT = 4
 
 # A spacecraft that stares at one field, as TESS does for a month, carries the same errors

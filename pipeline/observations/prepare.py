@@ -16,7 +16,7 @@ from piazzi.pipeline.observations import weighting
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.observations.crowding import crowding_factors
 from piazzi.pipeline.observations.debias import catalogue_bias_arcsec
-from piazzi.pipeline.observations.grouping import Groups, group
+from piazzi.pipeline.observations.grouping import group
 from piazzi.pipeline.observations.locate import Observers, locate
 from piazzi.pipeline.observations.table import Astrometry, Exclusion, Forced, Kind, Observations
 from piazzi.pipeline.observations.user_weights import apply_plugin, apply_rule, bounce_radius_km
@@ -24,6 +24,15 @@ from piazzi.pipeline.observations.weight_settings import WeightSettings
 
 # The ephemeris must also cover the light's journey: a day from 170 au.
 LIGHT_TIME_MARGIN_DAYS = 1
+
+
+class _Batch:
+    """The usable rows of all the objects, with what each step needs to know of them."""
+
+    def __init__(self, table: Observations, observers: Observers, owner: Integers) -> None:
+        self.table, self.observers, self.owner = table, observers, owner
+        self.tdb_days = utc_to_tdb_days(table.utc_mjd, table.utc_day_fraction)
+        self.stations, self.catalogues = group(table.station), group(table.catalogue)
 
 
 def prepare_arcs(
@@ -42,30 +51,23 @@ def prepare_arcs(
     rows = np.lexsort((table.utc_day_fraction, table.utc_mjd, objects.codes))
     rows = rows[usable[rows]]
     owner = objects.codes[rows]
-    batch = _prepare_batch(table[rows], observers.select(rows), owner, settings, ephemeris)
+    whole = _prepare(_Batch(table[rows], observers.select(rows), owner), settings, ephemeris)
 
     edges = np.searchsorted(owner, np.arange(len(objects.values) + 1)).tolist()
     spans = dict(zip(objects.values, pairwise(edges), strict=True))
     excluded = _by_object([*astrometry.excluded, *_exclusions(table, problems, ~usable)])
     spans |= {name: (0, 0) for name in excluded if name and name not in spans}
     return [
-        batch.part(slice(*span), name, tuple(excluded.get(name, ())))
+        whole.part(slice(*span), name, tuple(excluded.get(name, ())))
         for name, span in spans.items()
     ]
 
 
-def _prepare_batch(
-    table: Observations,
-    observers: Observers,
-    owner: Integers,
-    settings: WeightSettings,
-    ephemeris: Ephemeris,
-) -> Arc:
-    tdb_days = utc_to_tdb_days(table.utc_mjd, table.utc_day_fraction)
+def _prepare(batch: _Batch, settings: WeightSettings, ephemeris: Ephemeris) -> Arc:
+    table, observers, tdb_days = batch.table, batch.observers, batch.tdb_days
     states = observers.states(tdb_days, ephemeris)
-    catalogues, stations = group(table.catalogue), group(table.station)
-    bias = _bias_arcsec(table, catalogues, stations, tdb_days, settings)
-    weights, crowding = _weigh(table, catalogues, stations, observers, owner, settings)
+    bias, weights = _bias_arcsec(batch, settings), _weigh(batch, settings)
+    shift_rad = np.where(table.kind[:, None] == Kind.OPTICAL.value, bias * ARCSEC_RAD, np.nan)
     return Arc(
         designation="",
         observations=table,
@@ -74,8 +76,8 @@ def _prepare_batch(
         observer_au=states[:, :3].copy(),
         observer_au_per_day=states[:, 3:].copy(),
         sun_au=ephemeris.states("sun", tdb_days)[:, :3].copy(),
-        ra_rad=table.ra_rad - bias[:, 0] * ARCSEC_RAD / np.cos(table.dec_rad),
-        dec_rad=table.dec_rad - bias[:, 1] * ARCSEC_RAD,
+        ra_rad=table.ra_rad - shift_rad[:, 0] / np.cos(table.dec_rad),
+        dec_rad=table.dec_rad - shift_rad[:, 1],
         bias_ra_cosdec_arcsec=bias[:, 0].copy(),
         bias_dec_arcsec=bias[:, 1].copy(),
         sigma_ra_cosdec_arcsec=weights.sigmas_arcsec[:, 0].copy(),
@@ -83,66 +85,53 @@ def _prepare_batch(
         correlation=weights.correlation,
         sigma_time_s=weights.sigma_time_s,
         sigma_source=weights.source,
-        crowding=crowding,
+        crowding=_crowding(batch, weights) if settings.crowding else np.ones(len(table)),
         forced=weights.forced,
         antennas=_antennas(table, observers, tdb_days),
         radius_km=bounce_radius_km(table, settings.rules),
     )
 
 
-def _bias_arcsec(
-    table: Observations,
-    catalogues: Groups,
-    stations: Groups,
-    tdb_days: Floats,
-    settings: WeightSettings,
-) -> Floats:
-    bias = np.zeros((len(table), 2))
+def _bias_arcsec(batch: _Batch, settings: WeightSettings) -> Floats:
+    table, bias = batch.table, np.zeros((len(batch.table), 2))
     if settings.debias:
-        bias = catalogue_bias_arcsec(table, catalogues, stations, tdb_days)
+        bias = catalogue_bias_arcsec(table, batch.catalogues, batch.stations, batch.tdb_days)
     if settings.use_given:
         given = np.column_stack([table.given_bias_ra_cosdec_arcsec, table.given_bias_dec_arcsec])
         np.copyto(bias, given, where=np.isfinite(given))
     return bias
 
 
-def _weigh(
-    table: Observations,
-    catalogues: Groups,
-    stations: Groups,
-    observers: Observers,
-    owner: Integers,
-    settings: WeightSettings,
-) -> tuple[weighting.Weights, Floats]:
-    """The weights, and the crowding factors."""
-    in_space = observers.in_space
-    weights = weighting.default_weights(table, stations, catalogues)
+def _weigh(batch: _Batch, settings: WeightSettings) -> weighting.Weights:
+    table, stations = batch.table, batch.stations
+    weights = weighting.default_weights(table, stations, batch.catalogues)
     if settings.use_reported:
-        floor_arcsec = weighting.usual_floors_arcsec(weights, table, stations, in_space)
+        floor = weighting.usual_floors_arcsec(weights, table, stations, batch.observers.in_space)
         if settings.floor_arcsec is not None:
-            floor_arcsec[:] = settings.floor_arcsec
-        weighting.use_reported_places(weights, table, floor_arcsec)
+            floor[:] = settings.floor_arcsec
+        weighting.use_reported_places(weights, table, floor)
         weighting.use_reported_times(weights, table)
     weighting.allow_for_rounded_times(weights, table)
-    given = (
-        weighting.use_given(weights, table) if settings.use_given else np.zeros(len(table), bool)
-    )
+    if settings.use_given:
+        weighting.use_given(weights, table)
     if settings.plugin is not None and len(table):
         apply_plugin(weights, table, settings.plugin)
     for rule in settings.rules:
         apply_rule(weights, table, rule)
-    weighting.allow_for_rounded_places(weights, table, ~given)
+    weighting.allow_for_rounded_places(weights, table)
     weighting.blank_radar(weights, table)
-    if not settings.crowding:
-        return weights, np.ones(len(table))
+    return weights
 
+
+def _crowding(batch: _Batch, weights: weighting.Weights) -> Floats:
+    table, observers, stations = batch.table, batch.observers, batch.stations
     counted = (table.kind == Kind.OPTICAL.value) & (weights.forced != Forced.OUT.value)
     counted &= table.simulated == 0
-    series = np.where(counted, owner * len(stations.values) + stations.codes, -1)
+    series = np.where(counted, batch.owner * len(stations.values) + stations.codes, -1)
     local_days = table.utc_mjd + table.utc_day_fraction + observers.longitude_turns + 0.5
-    nightly, running = crowding_factors(series, local_days, in_space)
+    nightly, running = crowding_factors(series, local_days, observers.in_space)
     # An .rwo file's sigmas already allow for the night, but not for the run.
-    return weights, np.where(counted, np.where(given, 1, nightly) * running, 1)
+    return np.where(counted, np.where(weights.given, 1, nightly) * running, 1)
 
 
 def _antennas(table: Observations, observers: Observers, tdb_days: Floats) -> Floats:

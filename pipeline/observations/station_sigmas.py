@@ -8,12 +8,14 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
+from piazzi.pipeline.observations.locate import OCCULTATION_CODES
+
 VERES = "Vereš et al. 2017"
 ORBFIT = "OrbFit's additions to Vereš et al."
 PIAZZI = "piazzi's default"
 
 DETECTORS = "CCD CMO VID TDI"
-GAIA = "Gaia1 Gaia2 Gaia3 Gaia3E Gaia_2016 Gaia_Int ATLAS2 PS1_DR2"
+GAIA = "Gaia1 Gaia2 Gaia3 Gaia3E Gaia2016 Gaia_Int ATLAS2 PS1_DR2"
 LAS_CUMBRES = "E10 F65 K91 K92 K93 Q63 Q64 V37 W85 W86 W87"
 
 # A record with no mode is taken for a CCD's from this year on, and for a plate's before it.
@@ -46,7 +48,7 @@ TABLE = (
     Entry(0.75, VERES, modes="ENC"),
     Entry(0.5, VERES, modes="MER", since=1950),
     Entry(0.2, VERES, modes="PMT"),
-    Entry(0.05, PIAZZI, modes="OCC"),
+    Entry(0.1, PIAZZI, modes="OCC"),
     Entry(1.0, VERES),
     Entry(1.5, VERES, catalogues="UNK"),
     Entry(1.0, PIAZZI, catalogues="UNK", since=2010),
@@ -76,7 +78,8 @@ TABLE = (
     Entry(0.6, PIAZZI, "P07"),
     Entry(0.4, PIAZZI, "I41", since=2018),
     Entry(0.4, PIAZZI, "O18 V00"),
-    Entry(0.1, PIAZZI, "X05"),
+    Entry(0.15, PIAZZI, "X05"),
+    Entry(1.5, PIAZZI, "270"),
     # Spacecraft, whatever their mode is called.
     Entry(1.5, VERES, "245 C52 C53 C55 C59", ""),
     Entry(1.0, VERES, "C51", ""),
@@ -85,8 +88,10 @@ TABLE = (
     Entry(0.5, PIAZZI, "250", ""),
     Entry(0.1, PIAZZI, "273 274", ""),
     Entry(0.5, ORBFIT, "258", ""),
-    Entry(3.0, PIAZZI, "C57", ""),
-    Entry(0.05, PIAZZI, "244 275", ""),
+    Entry(2.0, PIAZZI, "C57", ""),
+    # Occultations at the geocentre (244) are older reductions than those of code 275.
+    Entry(0.1, PIAZZI, "244", ""),
+    Entry(0.05, PIAZZI, "275", ""),
 )
 ERA_YEARS = sorted({entry.since for entry in TABLE} | {FIRST_CCD_YEAR})
 _STATIONS = {station for entry in TABLE for station in entry.stations.split()}
@@ -105,7 +110,7 @@ def expected_errors(station: str, mode: str, catalogue: str, year: float) -> Exp
 @lru_cache(maxsize=16_384)
 def _look_up(station: str, mode: str, catalogue: str, year: float) -> Expected:
     if mode in ("", "UNK"):
-        mode = _likely_mode(station, year)
+        mode = likely_mode(station, year)
     entry = next(
         entry
         for entry in reversed(TABLE)
@@ -121,8 +126,9 @@ def _names(names: str, name: str) -> bool:
     return not names or (name in names and name in names.split())
 
 
-def _likely_mode(station: str, year: float) -> str:
-    if station in ("244", "275"):
+def likely_mode(station: str, year: float) -> str:
+    """The mode to assume for a record that names none."""
+    if station in OCCULTATION_CODES:
         return "OCC"
     # Spacewatch has used a CCD since 1984.
     return "CCD" if year >= FIRST_CCD_YEAR or station == "691" else "PHO"

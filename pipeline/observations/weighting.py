@@ -19,10 +19,10 @@ _YEAR_2000_MJD = 51_544
 GROUND_FLOOR_ARCSEC = 0.05
 SPACE_FLOOR_ARCSEC = 0.01
 OCCULTATION_FLOOR_ARCSEC = 0.003
-# Catalina, ATLAS and ZTF state sigmas that fit single places, but their errors persist: a
+# Catalina, ATLAS, ZTF and TESS state sigmas that fit single places, but their errors persist: a
 # season's mean is off by up to three times what those sigmas allow. Their floor is this share
 # of the station's usual sigma.
-WIDE_SURVEYS = ("703", "G96", "V00", "T05", "T08", "M22", "W68", "R17", "I41")
+WIDE_SURVEYS = ("703", "G96", "V00", "T05", "T08", "M22", "W68", "R17", "I41", "C57")
 WIDE_SURVEY_FLOOR_SHARE = 0.75
 # Gaia's ellipses are a thousand times as long as wide. A correlation of 1 would be a line.
 LARGEST_CORRELATION = 1 - 1e-8
@@ -38,6 +38,8 @@ class Weights:
     sigma_time_s: Floats
     source: Texts
     forced: Integers
+    given: Mask
+    """Whether the sigmas began as those of another fitter."""
 
     def assign(self, rows: Mask, sigmas_arcsec: Floats, source: str) -> None:
         """New sigmas (n, 2) for some rows. A NaN leaves that coordinate as it was."""
@@ -60,6 +62,7 @@ def default_weights(table: Observations, stations: Groups, catalogues: Groups) -
         kinds.spread([errors.sigma_time_s for errors in expected]),
         kinds.spread([errors.source for errors in expected], object),
         table.forced.astype(np.int8),
+        np.zeros(len(table), bool),
     )
 
 
@@ -111,12 +114,12 @@ def _floored(sigmas: Floats, correlation: Floats, floor: Floats) -> tuple[Floats
     return np.column_stack([x, y]), xy / (x * y), minor_gain > 1e-9 * floor**2
 
 
-def allow_for_rounded_places(weights: Weights, table: Observations, rows: Mask) -> None:
+def allow_for_rounded_places(weights: Weights, table: Observations) -> None:
     """No place is better than half a unit of its last printed digit."""
     ra_step_arcsec = 15 * table.precision_ra_s * np.cos(table.dec_rad)
     bound = np.column_stack([ra_step_arcsec, table.precision_dec_arcsec]) / 2
     bound[~(bound > weights.sigmas_arcsec)] = np.nan
-    weights.assign(rows, bound, "printed precision")
+    weights.assign(~weights.given, bound, "printed precision")
 
 
 def allow_for_rounded_times(weights: Weights, table: Observations) -> None:
@@ -125,15 +128,14 @@ def allow_for_rounded_times(weights: Weights, table: Observations) -> None:
     weights.sigma_time_s = np.fmax(weights.sigma_time_s, rounding_s)
 
 
-def use_given(weights: Weights, table: Observations) -> Mask:
-    """Another fitter's sigmas and flags, exactly. Gives the rows that had such sigmas."""
+def use_given(weights: Weights, table: Observations) -> None:
+    """Another fitter's sigmas and flags, exactly."""
     columns = [table.given_sigma_ra_cosdec_arcsec, table.given_sigma_dec_arcsec]
     sigmas = _positive(np.column_stack(columns))
-    given: Mask = np.isfinite(sigmas[:, 0] + sigmas[:, 1])
-    weights.assign(given, sigmas, "given in the file")
-    weights.sigma_time_s[given] = 0
+    weights.given = np.isfinite(sigmas[:, 0] + sigmas[:, 1])
+    weights.assign(weights.given, sigmas, "given in the file")
+    weights.sigma_time_s[weights.given] = 0
     np.copyto(weights.forced, table.given_selection, where=weights.forced == 0, casting="unsafe")
-    return given
 
 
 def blank_radar(weights: Weights, table: Observations) -> None:
