@@ -1,4 +1,4 @@
-"""Gauss's method of 1801, by which Ceres was found again, after Bed'atš (2021), chapter 2.
+"""Gauss's method of 1801, by which Ceres was found again, after Bed'atš's thesis.
 
 One equation gives δ′, the middle distance projected on the ecliptic. Coplanarity gives the outer
 two, and those the orbit. The approximations are bold, since the improvement removes their error.

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
+from piazzi.ephemeris.arrays import Integers
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.planets import Ephemeris
 from piazzi.pipeline.observations.arc import Arc
@@ -27,7 +28,7 @@ FROM_RANGES = {"herget": herget, "ranging": ranging}
 METHOD_NAMES = (*FROM_CURVATURE, *FROM_RANGES)
 
 # More places than these change no ranking and no start; the correction will use them all.
-MAX_PLACES, MAX_SCANNED_PLACES = 48, 20
+_MOST_PLACES = dict.fromkeys(FROM_CURVATURE, 48) | dict.fromkeys(FROM_RANGES, 20)
 
 
 def check_method(method: str) -> None:
@@ -48,41 +49,51 @@ def preliminary_orbits(
 ) -> Preliminary:
     """Every root that a method finds, the best first, all at the time of the middle place.
 
-    With `triplet`, counted from 1, the method sees those three places alone. Its roots are
-    still ranked on all of them, except those of a method that fits its places.
+    With `triplet` the method sees those three places alone. Roots through them are ranked on
+    the places in between as well.
     """
     if method not in METHOD_NAMES:
         check_method(method)
-    rows = usable_rows(arc, MAX_SCANNED_PLACES if method in FROM_RANGES else MAX_PLACES)
-    named = None if triplet is None else named_rows(arc, triplet)
-    if named is not None:
-        rows = np.union1d(rows, named) if method in FROM_CURVATURE else named
+    if triplet is None:
+        rows = usable_rows(arc, _MOST_PLACES.get(method, len(arc)))
+    else:
+        rows = named_rows(arc, triplet)
     if len(rows) < 2 or arc.tdb_days[rows[-1]] - arc.tdb_days[rows[0]] <= SAME_INSTANT_DAYS:
         return Preliminary((), "an orbit needs places at two different times at least")
 
     if method in FROM_RANGES:
         scan = Scan.of(arc, rows, ephemeris)
         return _ranked(method, FROM_RANGES[method](scan), scan.from_sun, ephemeris)
+    if method in FROM_CURVATURE and triplet is not None:
+        return _through_named(method, arc, rows, ephemeris)
     sightings = Sightings.of(arc, rows, ephemeris)
     if method not in FROM_CURVATURE:
-        every_row = usable_rows(arc, len(arc)) if named is None else named
-        return _ranked(method, custom(method, arc, every_row, sightings), sightings, ephemeris)
-    if named is None:
-        return _from_curvature(method, sightings, choose_triplets(sightings.days), True, ephemeris)
-    return _from_curvature(method, sightings, [rows.searchsorted(named).tolist()], False, ephemeris)
+        return _ranked(method, custom(method, arc, rows, sightings), sightings, ephemeris)
+    if not (triplets := choose_triplets(sightings.days)):
+        return Preliminary((), f"{method} needs places at three different times")
+    spans = [list(range(first, last + 1)) for first, _, last in triplets]
+    groups = spans if method == "cauchy" else triplets
+    return _from_curvature(method, sightings, groups, triplets[0], ephemeris)
+
+
+def _through_named(method: str, arc: Arc, named: Integers, ephemeris: Ephemeris) -> Preliminary:
+    between = named[0] + usable_rows(arc[named[0] : named[2]], _MOST_PLACES[method])
+    rows = np.union1d(between, named)
+    triplet = rows.searchsorted(named).tolist()
+    sightings = Sightings.of(arc, rows, ephemeris, middle=triplet[1])
+    return _from_curvature(method, sightings, [triplet], triplet, ephemeris)
 
 
 def _from_curvature(
-    method: str, sightings: Sightings, triplets: list[list[int]], free: bool, ephemeris: Ephemeris
+    method: str,
+    sightings: Sightings,
+    groups: list[list[int]],
+    widest: list[int],
+    ephemeris: Ephemeris,
 ) -> Preliminary:
-    if not triplets:
-        return Preliminary((), f"{method} needs places at three different times")
-    groups = triplets
-    if method == "cauchy" and free:
-        groups = [list(range(first, last + 1)) for first, _, last in triplets]
     findings = (found for rows in groups for found in FROM_CURVATURE[method](sightings.take(rows)))
     result = _ranked(method, findings, sightings, ephemeris)
-    if result.failure and (cause := degeneracy(sightings.take(triplets[0]))):
+    if result.failure and (cause := degeneracy(sightings.take(widest))):
         return Preliminary(result.roots, cause)
     return result
 

@@ -50,14 +50,15 @@ def in_sigmas(row: Floats, offset: Vector) -> tuple[float, float]:
 
 @kernel
 def miss(table: Floats, vector: Floats, gm: float) -> tuple[float, float, float]:
-    """The RMS miss in arcseconds, a chi-square that outliers cannot rule, and the mid distance."""
-    position, velocity = vector_at(vector, 0), vector_at(vector, 3)
-    middle_au = norm(combine(1.0, position, -1.0, vector_at(table[len(table) // 2], OBSERVER)))
-    squares, loss, distance = 0.0, 0.0, middle_au
-    on_conic = 0.0, 0.0, 0.0
-    for row in range(len(table)):
-        offset, distance, _, _ = sight(table[row], position, velocity, 0.0, gm, distance, on_conic)
-        first, second = in_sigmas(table[row], offset)
+    """The RMS miss in arcseconds, a chi-square that outliers cannot rule, and ρ at the epoch."""
+    position, velocity, on_conic = vector_at(vector, 0), vector_at(vector, 3), (0.0, 0.0, 0.0)
+    distance = at_epoch_au = norm(combine(1.0, position, -1.0, vector_at(table[0], OBSERVER)))
+    squares = loss = 0.0
+    for index in range(len(table)):
+        row = table[index]
+        offset, distance, _, _ = sight(row, position, velocity, 0.0, gm, distance, on_conic)
+        first, second = in_sigmas(row, offset)
         squares += dot(offset, offset)
         loss += ROBUST_CHI2 * math.log1p((first**2 + second**2) / ROBUST_CHI2)
-    return math.sqrt(squares / (2 * len(table))) / ARCSEC_RAD, loss, middle_au
+        at_epoch_au = distance if row[TIME] == 0 else at_epoch_au
+    return math.sqrt(squares / (2 * len(table))) / ARCSEC_RAD, loss, at_epoch_au

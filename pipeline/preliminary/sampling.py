@@ -27,7 +27,7 @@ MAX_PLACES = 60
 TRIALS_A_SAMPLE, MAX_ROUNDS, WORTH_A_SAMPLE = 4, 4, 2.0
 # Range rates are drawn a little too widely, so that no tail is left to a few heavy trials.
 RATE_SPREAD = 1.2
-# From farther than this, and for up to a day, the planets shift a place by under 0.02″.
+# Beyond this distance, and within a day, the planets shift a place by hundredths of an arcsecond.
 CONIC_BEYOND_AU, CONIC_WITHIN_DAYS = 0.1, 1.0
 
 

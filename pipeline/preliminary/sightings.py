@@ -38,9 +38,16 @@ class Sightings:
     """The barycentric state of the centre at `tdb_days`."""
 
     @classmethod
-    def of(cls, arc: Arc, rows: Integers, ephemeris: Ephemeris, center: str = "sun") -> Self:
-        """`center` is as for `center_states`. The epoch is the time of the middle row."""
-        times, middle = arc.tdb_days[rows], len(rows) // 2
+    def of(
+        cls,
+        arc: Arc,
+        rows: Integers,
+        ephemeris: Ephemeris,
+        center: str = "sun",
+        middle: int | None = None,
+    ) -> Self:
+        """`center` is as for `center_states`. The epoch is the time of `rows[middle]`."""
+        times, middle = arc.tdb_days[rows], len(rows) // 2 if middle is None else middle
         gm, origins = center_states(center, times, ephemeris)
         tdb_days, origin = float(times[middle]), origins[middle]
         sun = origin if center == "sun" else ephemeris.state("sun", tdb_days)

@@ -46,18 +46,17 @@ def _best_within(days: Floats, spans_days: Floats) -> list[list[int]]:
 
 
 def named_rows(arc: Arc, numbers: Sequence[int]) -> Integers:
-    """The rows of a user's triplet, which counts from 1."""
+    """The rows of a user's triplet, which counts the optical observations from 1."""
     if len(numbers) != 3 or len(set(numbers)) != 3:
         raise InputError(f"A triplet is three different observations, not {list(numbers)}.")
+    optical = np.flatnonzero(arc.optical)
     for number in numbers:
-        if not 1 <= number <= len(arc):
+        if not 1 <= number <= len(optical):
             raise InputError(
                 f"The triplet names observation {number}, but {arc.designation} has "
-                f"observations 1 to {len(arc)}."
+                f"optical observations 1 to {len(optical)}."
             )
-        if not arc.optical[number - 1]:
-            raise InputError(f"Observation {number} of the triplet is radar and has no direction.")
-    rows: Integers = np.sort(numbers) - 1
+    rows: Integers = optical.take(np.sort(numbers) - 1)
     if np.diff(arc.tdb_days[rows]).min() <= SAME_INSTANT_DAYS:
         raise InputError(f"Two of the observations {list(numbers)} were made at the same instant.")
     return rows

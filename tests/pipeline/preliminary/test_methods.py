@@ -136,6 +136,9 @@ def test_both_of_gauss_forms_pass_through_a_named_triplet(piazzi_arc):
     old, new = (roots_of(piazzi_arc, name, GAUSS_TRIPLET) for name in ("gauss-1801", "gauss"))
     named = piazzi_arc.tdb_days[np.array(GAUSS_TRIPLET) - 1]
     assert all(root.times_tdb_days == pytest.approx(named) for root in old.roots + new.roots)
+    # JPL's ephemeris has Ceres 2.685 au from the Sun on the middle date.
+    assert new.states[0].tdb_days == named[1]
+    assert new.roots[0].sun_distance_au == pytest.approx(2.685, abs=0.01)
     assert np.linalg.norm(old.states[0].position_au - new.states[0].position_au) < 1e-6
 
 
