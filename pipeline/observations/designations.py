@@ -72,6 +72,11 @@ def _pack_number(number: str) -> str:
     return _squeeze(int(number), 5) if excess < 0 else "~" + to_base_62(excess, 4)
 
 
+def _pack_comet(kind: str, year: str, half_month: str, order: str, fragment: str | None) -> str:
+    start = f"{kind}{_squeeze(int(year), 3)}{half_month}"
+    return f"{start}{_squeeze(int(order), 2)}{(fragment or '0').lower()}"
+
+
 def _fragment(letters: str | None) -> str:
     return f"-{letters.upper()}" if letters and letters != "0" else ""
 
@@ -111,8 +116,7 @@ _PACKING = _compile({
     r"([1-9]\d{0,3})([PDI])(?:-([A-Z]{1,2}))?":
         lambda number, kind, piece: f"{number:0>4}{kind}{(piece or '').lower():>7}".rstrip(),
     rf"({_COMET})/(\d{{1,4}}) ({_HALF_MONTH})([1-9]\d{{0,2}})(?:-([A-Z]))?":
-        lambda kind, year, half, order, piece:
-            f"{kind}{_squeeze(int(year), 3)}{half}{_squeeze(int(order), 2)}{(piece or '0').lower()}",
+        _pack_comet,
     rf"({_COMET})/(\d{{4}} {_HALF_MONTH}{_LETTER}\d*)": lambda kind, rest: kind + pack(rest),
     rf"({'|'.join(_PLANETS.values())}) ([1-9]\d{{0,2}})":
         lambda planet, number: f"{planet[0]}{number:0>3}S",
@@ -126,17 +130,21 @@ _TIDYING = _compile({
     rf"(?i)(1[6-9]\d\d|20\d\d|A[6-9]\d\d)[ _]?({_HALF_MONTH})({_LETTER}) ?(\d{{0,7}})":
         lambda year, half, letter, cycle: _provisional(
             int(year.upper().replace("A", "1")), half.upper(), letter.upper(), int(cycle or 0)),
-    r"(?i)(\d{4})[ _]?(P-?L|T-?[123])": lambda number, survey: f"{number} {survey[0]}-{survey[-1]}".upper(),
+    r"(?i)(\d{4})[ _]?(P-?L|T-?[123])":
+        lambda number, survey: f"{number} {survey[0]}-{survey[-1]}".upper(),
     r"\(?0*([1-9]\d{0,7})(?:[.,]0+)?\)?": lambda number: number,
     r"0*([1-9]\d{0,3})([PDIpdi])(?:-([A-Za-z]{1,2}))?":
         lambda number, kind, piece: f"{number}{kind.upper()}{_fragment(piece)}",
     rf"([1-9]\d{{0,3}}[PDI])(-[A-Z]{{1,2}})?/.*?(-[A-Z]{{1,2}})?{_PROPER_NAME}":
         lambda comet, before, after: comet + (before or after or ""),
     rf"(?i)({_COMET})/ ?(\d{{1,4}})[ _]?({_HALF_MONTH}{_LETTER}?) ?(\d*)(-[A-Z])?{_PROPER_NAME}":
-        lambda kind, year, letters, order, piece: f"{kind}/{year} {letters}{order}{piece or ''}".upper(),
+        lambda kind, year, letters, order, piece:
+            f"{kind}/{year} {letters}{order}{piece or ''}".upper(),
     r"\(([1-9]\d{0,7})\) ?(?:\D|\d{4} ).*": lambda number: number,
-    rf"([1-9]\d{{0,7}}) (?:[A-Z'`][^\d\s(]*[a-z][^\d(]*{_PROPER_NAME}|\(.*\))": lambda number: number,
-    rf"([1-9]\d{{0,7}}) [^\d(]+ \([12A]\d{{3}} {_HALF_MONTH}{_LETTER}\d*\)": lambda number: number,
+    rf"([1-9]\d{{0,7}}) (?:[A-Z'`][^\d\s(]*[a-z][^\d(]*{_PROPER_NAME}|\(.*\))":
+        lambda number: number,
+    rf"([1-9]\d{{0,7}}) [^\d(]+ \([12A]\d{{3}} {_HALF_MONTH}{_LETTER}\d*\)":
+        lambda number: number,
     r"\(([12A]\d{3} [-A-Z\d]+)\)": lambda inner: normalize(inner),
 })  # fmt: skip
 

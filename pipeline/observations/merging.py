@@ -107,11 +107,12 @@ def drop_duplicates(found: Astrometry) -> Astrometry:
     than one row from each other series.
     """
     table = found.observations
-    first, second = _close_in_time(table)
+    rounding_days = _time_rounding_days(table)
+    first, second = _close_in_time(table, rounding_days)
     if not len(first):
         return found
     a, b = table[first], table[second]
-    distance = _distance(a, b)
+    distance = _distance(a, b, np.maximum(rounding_days[first], rounding_days[second]))
     same_series = _equal(
         a, b, "file", "precision_time_days", "precision_ra_s", "precision_dec_arcsec"
     )
@@ -132,13 +133,13 @@ def drop_duplicates(found: Astrometry) -> Astrometry:
     )
 
 
-def _close_in_time(table: Observations) -> tuple[Integers, Integers]:
+def _close_in_time(table: Observations, rounding_days: Floats) -> tuple[Integers, Integers]:
     """Pairs of rows of one object, station and kind whose times agree."""
     stations, station_rows = distinct(table.station)
     track = (distinct(table.designation)[1] * len(stations) + station_rows) * len(Kind) + table.kind
     days = table.utc_mjd + table.utc_day_fraction
     order = np.lexsort((days, track))
-    track, days, slack = track[order], days[order], _time_rounding_days(table)[order]
+    track, days, slack = track[order], days[order], rounding_days[order]
     firsts, seconds = [], []
     for gap in range(1, _NEIGHBOURS + 1):
         near = days[gap:] - days[:-gap] < np.maximum(slack[gap:], slack[:-gap])
@@ -153,17 +154,23 @@ def _close_in_time(table: Observations) -> tuple[Integers, Integers]:
 def _time_rounding_days(table: Observations) -> Floats:
     """Just under a unit of a day's last decimal, which may be truncated; half one of a second's."""
     rounding = 0.999 * table.precision_time_days
-    unknown = np.isnan(rounding)
+    if not (unknown := np.isnan(rounding)).any():
+        return rounding
     milliseconds = np.round(table.utc_day_fraction[unknown] * (1000 * DAY_S)).astype(np.int64)
     unit_ms = np.select([milliseconds % unit == 0 for unit in (1000, 100, 10)], [1000, 100, 10], 2)
-    rounding[unknown] = 0.501e-3 * unit_ms / DAY_S
+    # One time may be round by chance, so the finest of a station in a file speaks for them all.
+    stations, station_rows = distinct(table.station)
+    series, rows = distinct((distinct(table.file)[1] * len(stations) + station_rows)[unknown])
+    finest_ms = np.full(len(series), 1000)
+    np.minimum.at(finest_ms, rows, unit_ms)
+    rounding[unknown] = 0.501e-3 * finest_ms[rows] / DAY_S
     return rounding
 
 
-def _distance(a: Observations, b: Observations) -> Floats:
+def _distance(a: Observations, b: Observations, rounding_days: Floats) -> Floats:
     """How far apart two reports are, where 1 is as much as rounding can explain."""
     days = (a.utc_mjd - b.utc_mjd) + (a.utc_day_fraction - b.utc_day_fraction)
-    time = abs(days) / np.maximum(_time_rounding_days(a), _time_rounding_days(b))
+    time = abs(days) / rounding_days
     ra_arcsec = abs((a.ra_rad - b.ra_rad + np.pi) % (2 * np.pi) - np.pi) / ARCSEC_RAD
     dec_arcsec = abs(a.dec_rad - b.dec_rad) / ARCSEC_RAD
     ra_step = 15 * np.nan_to_num(np.fmax(a.precision_ra_s, b.precision_ra_s))

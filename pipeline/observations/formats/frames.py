@@ -38,7 +38,8 @@ def read_parquet(
             or sum(g.total_byte_size for g in groups) > MAX_FILE_BYTES
         ):
             raise InputError(
-                f"{file}: holds more than the limit of {MAX_LINES:,} rows or {MAX_FILE_BYTES // 2**20} MiB; split it"
+                f"{file}: holds more than the limit of {MAX_LINES:,} rows "
+                f"or {MAX_FILE_BYTES // 2**20} MiB; split it"
             )
         table = source.read([name for name in source.schema_arrow.names if recognize(name)[0]])
     except (pyarrow.ArrowException, OSError) as error:
@@ -66,7 +67,8 @@ def read_frame(table: Any, name: str, settings: ReadSettings, *, annotate: bool)
     titles = [title for title, _ in columns]
     if not is_astrometry_header(titles):
         raise NoAstrometryError(
-            f"{name}: needs columns for the time, ra and dec, but has {', '.join(titles)[:200] or 'none of them'}"
+            f"{name}: needs columns for the time, ra and dec, "
+            f"but has {', '.join(titles)[:200] or 'none of them'}"
         )
     if not len(table):
         raise NoAstrometryError(f"{name}: has no rows")

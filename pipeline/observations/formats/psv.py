@@ -23,7 +23,8 @@ def read_table(
     if "<pre" in text[:100_000].lower():  # A web page around the table.
         text = re.sub(r"(?i)</?(?:pre|code|html|body|div|p)\b[^<>\n]{0,200}>", "", text)
     sheets = read_delimited(text, is_astrometry_header)
-    if not sheets and re.search(r"(?m)^>", text[:100_000]):  # A reply that quotes the table.
+    is_quoted = sheets[0].names[0].startswith(">") if sheets else "\n>" in "\n" + text[:100_000]
+    if is_quoted:  # A reply to a mail.
         text = re.sub(r"(?m)^(> ?)+", "", text)
         sheets = read_delimited(text, is_astrometry_header)
     if not sheets:

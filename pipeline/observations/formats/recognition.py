@@ -75,7 +75,8 @@ def _describe(opening: str, has_damaged_records: bool) -> str | None:
         names = _recognized(list(header[1].names))
         lacking = [name for name in ("ra", "dec") if name not in names]
         lacking += ["the time (obsTime, jd or mjd)"] * names.isdisjoint(TIME_FIELDS)
-        return f"a table with no column for {' or '.join(lacking)}; its header is on line {header[0] + 1}"
+        where = f"line {header[0] + 1}"
+        return f"a table whose header ({where}) has no column for {' or '.join(lacking)}"
     first_line = opening.strip().partition("\n")[0]
     if re.search(r"\d{4}-\d\d-\d\d.*\d\.\d|\d\.\d.*\d{4}-\d\d-\d\d", first_line):
         return "a table without a header; add a first line such as provID,obsTime,ra,dec,stn"
