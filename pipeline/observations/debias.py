@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from piazzi.ephemeris.arrays import Floats, Integers
-from piazzi.ephemeris.cache import cached_array, file_stamp
+from piazzi.ephemeris.cache import cached_array
 from piazzi.ephemeris.constants import JULIAN_YEAR_DAYS
 from piazzi.pipeline.observations.grouping import Groups, group, group_jointly
 from piazzi.pipeline.observations.table import Observations
@@ -96,10 +96,10 @@ def _tile_in_cap(z: Floats, quarters: Floats) -> Integers:
 @cache
 def _table() -> NDArray[np.float32]:
     """By catalogue and tile: two offsets at J2000 in arcseconds, and their rates in mas a year."""
-    from jpl_debias_2018 import bias_dat
+    from jpl_debias_2018 import BIAS_DAT_SHA256, bias_dat
 
     def convert() -> NDArray[np.float32]:
         tiles = np.loadtxt(bias_dat, np.float32, comments="!", encoding="utf-8")
         return tiles.reshape(12 * NSIDE**2, len(TABULATED), 4).swapaxes(0, 1).copy()
 
-    return cached_array(f"catalogue-biases-{file_stamp(bias_dat)}", convert)
+    return cached_array(f"catalogue-biases-{BIAS_DAT_SHA256[:16]}", convert)

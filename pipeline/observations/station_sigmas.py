@@ -78,7 +78,7 @@ TABLE = (
     Entry(0.6, PIAZZI, "P07"),
     Entry(0.4, PIAZZI, "I41", since=2018),
     Entry(0.4, PIAZZI, "O18 V00"),
-    Entry(0.15, PIAZZI, "X05"),
+    Entry(0.12, PIAZZI, "X05"),
     Entry(1.5, PIAZZI, "270"),
     # Spacecraft, whatever their mode is called.
     Entry(1.5, VERES, "245 C52 C53 C55 C59", ""),
@@ -86,6 +86,7 @@ TABLE = (
     Entry(0.2, VERES, "248", ""),
     Entry(60.0, ORBFIT, "249 C49 C50", ""),
     Entry(0.5, PIAZZI, "250", ""),
+    Entry(0.1, PIAZZI, "250", "", GAIA),
     Entry(0.1, PIAZZI, "273 274", ""),
     Entry(0.5, ORBFIT, "258", ""),
     Entry(2.0, PIAZZI, "C57", ""),

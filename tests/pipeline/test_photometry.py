@@ -6,6 +6,8 @@ import pytest
 
 from piazzi.ephemeris.model import ForceModel
 from piazzi.ephemeris.state import State
+from piazzi.pipeline.exchange.files import read_orbits
+from piazzi.pipeline.observations.read import read_astrometry
 from piazzi.pipeline.orbit import Magnitude, Orbit
 from piazzi.pipeline.photometry import absolute_magnitude, apparent_magnitude, has_coma
 from tests.pipeline.observations.places import places, prepared
@@ -65,3 +67,12 @@ def test_a_comet_follows_the_law_of_total_magnitudes():
 def test_which_names_are_a_comets():
     assert all(map(has_coma, ["1P", "73P-B", "3D", "P/2004 A1"]))
     assert not any(map(has_coma, ["433", "2040 P-L", "1I", "A/2017 U7", "C0FFEE1", "2019 PD"]))
+
+
+def test_h_of_2024_yr4_agrees_with_jpls(data):
+    (jpl,) = read_orbits(data / "reference/sbdb_2024YR4.json")
+    arc = prepared(read_astrometry(data / "neo/2024_yr4.obs80").observations)
+    target_au = jpl.trajectory(arc.tdb_days[0], arc.tdb_days[-1]).states(arc.tdb_days)[:, :3]
+    assert absolute_magnitude(arc, target_au, arc.optical).h == pytest.approx(
+        jpl.magnitude.h, abs=0.1
+    )

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from piazzi.ephemeris.errors import InputError
+from piazzi.pipeline.observations.read import read_astrometry
 from piazzi.pipeline.observations.table import Forced
 from piazzi.pipeline.observations.weight_settings import WeightRule
 from tests.pipeline.observations.places import places, prepared
@@ -246,3 +247,16 @@ def test_another_fitters_choices_are_used_only_on_request():
     assert (*sigmas(given), given.bias_dec_arcsec[0], given.crowding.max()) == (1.1, 1.2, -0.4, 1)
     assert np.array_equal(given.forced, table.given_selection)
     assert (*sigmas(own), own.bias_dec_arcsec[0], own.forced.any()) == (0.6, 0.6, 0, False)
+
+
+def test_the_same_ccd_places_in_two_formats_get_the_same_weights_and_biases(data):
+    """Only the table holds the observers' sigmas, and only the 80 columns hold the modes."""
+    arcs = []
+    for name in ("3666_holman.obs80", "3666_holman_ades.csv"):
+        arc = prepared(read_astrometry(data / "mainbelt" / name).observations, use_reported=False)
+        arcs.append(arc[arc.tdb_days > 0])
+    columns, table = arcs
+    assert len(columns) == len(table) > 4000
+    assert np.array_equal(columns.sigma_dec_arcsec, table.sigma_dec_arcsec)
+    assert np.array_equal(columns.crowding, table.crowding)
+    assert columns.bias_dec_arcsec == pytest.approx(table.bias_dec_arcsec, abs=0.001)
