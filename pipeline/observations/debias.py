@@ -26,7 +26,7 @@ NSIDE = 64
 # The catalogue that each survey used from a year on, as the MPC's records show. It stands in
 # where a table names none. An empty name marks a time of change, or a catalogue without bias.
 USUAL_CATALOGUES = {
-    "644": {2003: "USNOA2", 2005: "USNOB1", 2008: ""},
+    "644": {2001: "USNOA2", 2005: "USNOB1", 2008: ""},
     "691": {1991: "GSC1.1", 1999: "", 2001: "USNOSA2", 2003: "USNOA2", 2007: "USNOB1", 2022: ""},
     "699": {1998: "USNOA1", 1999: "USNOA2", 2003: "USNOB1", 2007: "CMC14", 2009: ""},
     "703": {1999: "USNOSA2", 2005: "UCAC2", 2014: "UCAC4", 2018: ""},
@@ -82,7 +82,8 @@ def _tile_in_belt(z: Floats, quarters: Floats) -> Integers:
     falling = (NSIDE * (0.5 + quarters + 0.75 * z)).astype(int)
     ring = NSIDE + rising - falling
     along = (rising + falling - NSIDE + 1 + ring % 2) // 2 % (4 * NSIDE)
-    return 2 * NSIDE * (NSIDE - 1) + 4 * NSIDE * ring + along
+    tile: Integers = 2 * NSIDE * (NSIDE - 1) + 4 * NSIDE * ring + along
+    return tile
 
 
 def _tile_in_cap(z: Floats, quarters: Floats) -> Integers:
@@ -90,7 +91,8 @@ def _tile_in_cap(z: Floats, quarters: Floats) -> Integers:
     from_pole, across = NSIDE * np.sqrt(3 * (1 - np.abs(z))), quarters % 1
     ring = (across * from_pole).astype(int) + ((1 - across) * from_pole).astype(int) + 1
     first = np.where(z > 0, 2 * ring * (ring - 1), 12 * NSIDE**2 - 2 * ring * (ring + 1))
-    return first + (quarters * ring).astype(int) % (4 * ring)
+    tile: Integers = first + (quarters * ring).astype(int) % (4 * ring)
+    return tile
 
 
 @cache
