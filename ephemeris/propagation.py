@@ -42,9 +42,14 @@ def propagate(
     first, last = min(first_tdb_days, state.tdb_days), max(last_tdb_days, state.tdb_days)
     load_ephemeris(model.kernels).check_covers(first_tdb_days, last_tdb_days)
     load_ephemeris(model.kernels).check_covers(first, last)
-    if last - first < _LEAST_SPAN_DAYS:
+    if first == last:
         first, last = first - _LEAST_SPAN_DAYS, last + _LEAST_SPAN_DAYS
     ephemeris = _ephemeris_of(model, first, last)
+    limits = ephemeris.first_tdb_days, ephemeris.last_tdb_days
+    if first_tdb_days == last_tdb_days:
+        # The state at a single date may start another run. Only a step's end is good enough.
+        limits = max(float(first), limits[0]), min(float(last), limits[1])
+    ends = (float(first), limits[0]), (float(last), limits[1])
     forces = force_table(without_self(model, state, ephemeris), ephemeris, tuple(partials or ()))
 
     start = np.zeros((1 if partials is None else 7 + len(partials), 6))
@@ -52,7 +57,7 @@ def propagate(
     if partials is not None:
         start[1:7] = _IDENTITY
     for room in _ROOM:
-        if trajectory := _integrate(ephemeris, forces, state.tdb_days, start, first, last, room):
+        if trajectory := _integrate(ephemeris, forces, state.tdb_days, start, ends, room):
             return trajectory
     raise PropagationError("The orbit needs too many steps; it may be bound to a planet.")
 
@@ -71,10 +76,11 @@ def _integrate(
     forces: Forces,
     epoch_days: float,
     start: Floats,
-    first_days: float,
-    last_days: float,
+    ends: tuple[tuple[float, float], tuple[float, float]],
     room: tuple[int, float],
 ) -> Trajectory | None:
+    """Each of the two `ends` is a date to reach and a date not to pass."""
+    (first_days, _), (last_days, _) = ends
     before = room[0] + int(room[1] * (epoch_days - first_days))
     count = before + room[0] + int(room[1] * (last_days - epoch_days))
     steps = Steps(
@@ -85,13 +91,12 @@ def _integrate(
     steps.edges_days[before] = epoch_days
 
     edges, impact = [], None
-    ends = (first_days, ephemeris.first_tdb_days), (last_days, ephemeris.last_tdb_days)
     for goal_days, limit_days in ends:
         if epoch_days in (goal_days, limit_days):
             edges.append(before)
             continue
         world = ephemeris.series, node_cache(ephemeris), forces
-        edge, stop = integrate(*world, steps, before, start.copy(), float(goal_days), limit_days)
+        edge, stop = integrate(*world, steps, before, start.copy(), goal_days, limit_days)
         reached_days = float(steps.edges_days[edge])
         if stop == OUT_OF_ROOM:
             return None

@@ -19,20 +19,35 @@ _REJECTED_CHI2 = 12.0
 # Three of a million known objects are interstellar, so such an orbit must earn its place.
 _INTERSTELLAR_CHI2 = 25.0
 # No planet has ever thrown a comet out faster than 4 km/s.
-_INTERSTELLAR_AU_PER_DAY = 4 * DAY_S / AU_KM
+_INTERSTELLAR_KM_S = 4.0
+# Hardly a star in the Sun's neighbourhood passes faster than this.
+_FASTEST_KM_S = 120.0
+
+
+def misfit(arc: Arc, solution: Solution) -> float:
+    """χ², with a charge for each observation that the solution leaves out."""
+    dropped = ~solution.used & (arc.forced != Forced.OUT.value)
+    return solution.chi2 + _REJECTED_CHI2 * float(np.sum(arc.crowding[dropped] ** -2))
 
 
 def cost(arc: Arc, solution: Solution) -> float:
-    """χ², with charges for what the solution leaves out and for being improbable."""
-    dropped = ~solution.used & (arc.forced != Forced.OUT.value)
-    charge = _REJECTED_CHI2 * float(np.sum(arc.crowding[dropped] ** -2))
-    return solution.chi2 + charge + _INTERSTELLAR_CHI2 * is_interstellar(solution.orbit)
+    """The misfit, with a charge for being improbable."""
+    interstellar = _escape_speed_km_s(solution.orbit) > _INTERSTELLAR_KM_S
+    return misfit(arc, solution) + _INTERSTELLAR_CHI2 * interstellar
 
 
-def is_interstellar(orbit: Orbit) -> bool:
+def is_rival(arc: Arc, solution: Solution, best: Solution) -> bool:
+    """An interstellar orbit is improbable, but if it fits as well, the user is told of it."""
+    conceivable = _escape_speed_km_s(solution.orbit) < _FASTEST_KM_S
+    close = misfit(arc, solution) < misfit(arc, best) + RIVAL_CHI2
+    return close and conceivable and solution.converged
+
+
+def _escape_speed_km_s(orbit: Orbit) -> float:
+    """The speed left far from the Sun; zero for a bound orbit."""
     x, y, z, *velocity = orbit.state.vector.tolist()
-    escape_squared = 2 * GM_SUN_AU3_DAY2 / math.hypot(x, y, z)
-    return math.hypot(*velocity) ** 2 - escape_squared > _INTERSTELLAR_AU_PER_DAY**2
+    squared = math.hypot(*velocity) ** 2 - 2 * GM_SUN_AU3_DAY2 / math.hypot(x, y, z)
+    return math.sqrt(max(squared, 0.0)) * AU_KM / DAY_S
 
 
 def same_orbit(first: Solution, second: Solution) -> bool:

@@ -13,7 +13,7 @@ from piazzi.pipeline.correction.differential import Solution, checked_equations
 from piazzi.pipeline.correction.ledger import Ledger
 from piazzi.pipeline.correction.outliers import reject_outliers
 from piazzi.pipeline.correction.robust import median, soft_weights
-from piazzi.pipeline.determination.comparison import RIVAL_CHI2, cost, same_orbit
+from piazzi.pipeline.determination.comparison import RIVAL_CHI2, cost, is_rival, same_orbit
 from piazzi.pipeline.determination.coverage import leaves_doubt
 from piazzi.pipeline.determination.widening import Foothold, rough_solution, widen
 from piazzi.pipeline.determination.windows import first_window, other_windows, usable
@@ -166,8 +166,8 @@ class Search:
         """The distinct solutions that fit nearly as well as the best."""
         distinct = self.solutions[:1]
         for other in self.solutions[1:]:
-            close = cost(self._arc, other) < cost(self._arc, distinct[0]) + RIVAL_CHI2
-            if close and other.converged and not any(same_orbit(other, s) for s in distinct):
+            fits = is_rival(self._arc, other, distinct[0])
+            if fits and not any(same_orbit(other, known) for known in distinct):
                 distinct.append(other)
         return distinct[1:]
 

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.errors import PropagationError
 from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.state import State
 from piazzi.pipeline.correction.adjustment import Adjustment
 from piazzi.pipeline.correction.differential import FLAT_SIGMA, Solution
 from piazzi.pipeline.correction.equations import linearize
-from piazzi.pipeline.determination.comparison import cost, is_interstellar
+from piazzi.pipeline.determination.comparison import cost
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.orbit import Orbit
 from piazzi.pipeline.preliminary.sampling import sample_orbits
@@ -21,6 +22,9 @@ SAMPLE_COUNT = 200
 _LEAST_RISE, _GREATEST_RISE = 0.5, 2.0
 # Ranging assumes a conic, which serves for one apparition and a loosely known orbit.
 _RANGING_DAYS, _RANGING_SIGMA = 300.0, 0.01
+# A Gaussian cloud has fewer than one sample in 10,000 so far out.
+_STRAY_SIGMAS, _STRAY_SHARE = 4.0, 0.01
+_TYPICAL_SHARE = 0.8
 _SETTLING_STEPS = 6
 _ADMISSIBLE_CHI2 = 40.0
 
@@ -57,17 +61,32 @@ def draw_samples(arc: Arc, solutions: list[Solution]) -> tuple[State, ...]:
     return best.orbit.carry(tuple(state for state in drawn if state), state.tdb_days)
 
 
+def strays(solution: Solution, samples: tuple[State, ...]) -> tuple[State, ...]:
+    """A rival, if too many orbits that fit lie where the covariance says that none can."""
+    adjustment = solution.adjustment
+    sigmas = _distances(samples, solution.orbit.state.vector, solution) / adjustment.weakest_sigma
+    outside = np.flatnonzero(sigmas > _STRAY_SIGMAS)
+    if len(outside) <= _STRAY_SHARE * len(samples):
+        return ()
+    return (samples[outside[np.argsort(sigmas[outside])[len(outside) // 2]]],)
+
+
 def representative(solution: Solution, samples: tuple[State, ...]) -> State | None:
     """The middlemost sample, where the least-squares orbit would speak badly for the cloud."""
     if not samples:
         return None
-    vectors = np.array([sample.vector for sample in samples])
-    apart = (vectors - np.median(vectors, axis=0)) / solution.adjustment.scales[:6]
-    middle = samples[np.vecdot(apart, apart).argmin()]
+    centre = np.median([sample.vector for sample in samples], axis=0)
+    distances = _distances(samples, centre, solution)
+    [own] = _distances((solution.orbit.state,), centre, solution)
     arbitrary = solution.adjustment.weakest_sigma > FLAT_SIGMA or not solution.converged
-    orbit = solution.orbit
-    absurd = is_interstellar(orbit) and not is_interstellar(replace(orbit, state=middle))
-    return middle if arbitrary or absurd else None
+    atypical = np.mean(distances < own) > _TYPICAL_SHARE
+    return samples[distances.argmin()] if arbitrary or atypical else None
+
+
+def _distances(states: tuple[State, ...], centre: Floats, solution: Solution) -> Floats:
+    vectors = np.array([state.vector for state in states]).reshape(-1, 6)
+    distances: Floats = np.linalg.norm((vectors - centre) / solution.adjustment.scales[:6], axis=1)
+    return distances
 
 
 def with_cloud(orbit: Orbit, samples: tuple[State, ...], rivals: tuple[State, ...]) -> Orbit:
@@ -95,12 +114,10 @@ def _resampled(arc: Arc, solution: Solution, random: np.random.Generator) -> Sta
     This follows the valley of χ² round its bend (Oliver, He & Reynolds 1996).
     """
     adjustment, equations = solution.adjustment, solution.equations
-    draw = adjustment.sigma_axes[:6] @ random.standard_normal(len(adjustment.scales))
-    if solution.orbit.free:
-        fixed = Adjustment(
-            np.delete(equations.augmented, slice(6, -1), 2), solution.weights, adjustment.scales[:6]
-        )
-        draw = fixed.sigma_axes @ random.standard_normal(6)
+    if solution.orbit.free:  # A sample is a state alone, so the other parameters stay put.
+        state_only = np.delete(equations.augmented, slice(6, -1), axis=2)
+        adjustment = Adjustment(state_only, solution.weights, adjustment.scales[:6])
+    draw = adjustment.sigma_axes @ random.standard_normal(6)
     promised = equations.weighted_residuals - equations.weighted_partials[:, :, :6] @ draw
     orbit = replace(solution.orbit, free=()).shifted(draw)
     with suppress(PropagationError):
@@ -109,7 +126,7 @@ def _resampled(arc: Arc, solution: Solution, random: np.random.Generator) -> Sta
             if not np.isfinite(found.chi2).all():
                 return None
             found.weighted_residuals[:] -= promised
-            step = Adjustment(found.augmented, solution.weights, adjustment.scales[:6])
+            step = Adjustment(found.augmented, solution.weights, adjustment.scales)
             if step.correction_sigmas < 0.5:
                 fits = solution.weights @ found.chi2 < solution.chi2 + _ADMISSIBLE_CHI2
                 return orbit.state if fits else None

@@ -21,6 +21,7 @@ from piazzi.pipeline.determination.uncertainty import (
     draw_samples,
     nonlinearity,
     representative,
+    strays,
     with_cloud,
 )
 from piazzi.pipeline.determination.windows import usable
@@ -32,8 +33,10 @@ from piazzi.pipeline.settings import Correction, FitSettings
 # Any orbit can be put through three places, so it must pass through more to mean anything.
 _ANY_ORBIT_FITS = 3
 _HOPELESS_REDUCED_CHI2 = 100.0
-# A correction that never settled is excused only if the arc leaves the orbit this loose.
+# With a greater relative sigma, samples check the covariance, and χ² may have no minimum.
 _LOOSE_SIGMA = 0.05
+# With a greater one, four sigma reach the observer. χ² passes the test of shape only by luck.
+_UNKNOWN_SIGMA = 0.25
 # Short enough to leave a sample's place in the cloud alone while its residuals are tidied.
 _POLISH_LENGTH = 0.01
 _CONFLICT_CHI2 = 25.0
@@ -49,9 +52,7 @@ def judge(
 
     solution = _at_default_epoch(arc, solution)
     partial = shortfall(arc, solution)
-    loose = _looseness(arc, solution, rivals)
-    if loose:
-        solution = _with_samples(arc, solution, rivals)
+    loose, solution = _with_doubts(arc, solution, rivals)
     magnitude = absolute_magnitude(arc, solution.equations.target[:, :3], solution.used)
     solution = replace(solution, orbit=replace(solution.orbit, magnitude=magnitude))
     freedom = _freedom(solution)
@@ -100,6 +101,8 @@ def _looseness(arc: Arc, solution: Solution, rivals: list[Solution]) -> str:
         return "There are no more equations than unknowns, so nothing checks the orbit."
     if not solution.converged:
         return "The arc does not fix the orbit: χ² has no clear minimum."
+    if solution.adjustment.weakest_sigma > _UNKNOWN_SIGMA:
+        return "The arc does not fix the orbit: orbits at very different distances fit it."
     return nonlinearity(arc, solution)
 
 
@@ -129,9 +132,25 @@ def _formed_at(arc: Arc, solution: Solution, state: State) -> Solution:
     )
 
 
-def _with_samples(arc: Arc, solution: Solution, rivals: list[Solution]) -> Solution:
+def _with_doubts(arc: Arc, solution: Solution, rivals: list[Solution]) -> tuple[str, Solution]:
+    """Why the arc does not fix the orbit, if it does not, and the solution with its samples."""
+    loose = _looseness(arc, solution, rivals)
+    if not loose and solution.adjustment.weakest_sigma < _LOOSE_SIGMA:
+        return "", solution
     samples = draw_samples(arc, [solution, *rivals])
-    states = [rival.orbit.state for rival in rivals]
+    states = tuple(rival.orbit.state for rival in rivals)
+    if not loose:
+        # One sigma says little of what lies beyond when it is a good part of the distance.
+        states = strays(solution, samples)
+        if not states:
+            return "", solution
+        loose = "The arc does not fix the orbit: others fit that lie far outside its covariance."
+    return loose, _with_samples(arc, solution, samples, states)
+
+
+def _with_samples(
+    arc: Arc, solution: Solution, samples: tuple[State, ...], rivals: tuple[State, ...]
+) -> Solution:
     if middle := representative(solution, samples):
         with suppress(PropagationError):
             rough = _formed_at(arc, solution, middle)
@@ -139,7 +158,7 @@ def _with_samples(arc: Arc, solution: Solution, rivals: list[Solution]) -> Solut
             polished = _formed_at(arc, solution, rough.orbit.shifted(polish).state)
             solution = min(rough, polished, key=lambda each: each.chi2)
     orbit = solution.orbit
-    alternatives = orbit.carry(tuple(states), orbit.state.tdb_days)
+    alternatives = orbit.carry(rivals, orbit.state.tdb_days)
     return replace(solution, orbit=with_cloud(orbit, samples, alternatives))
 
 
