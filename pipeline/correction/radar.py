@@ -128,8 +128,9 @@ def _shapiro_days(both_from_sun_au: Floats, length_au: Floats) -> Floats:
 def _troposphere_days(sin_elevation: Floats) -> Floats:
     """With Chao's mapping function. A trial orbit may put the target below the horizon."""
     sin = sin_elevation.clip(0, 1 - 1e-12)
-    tan: Floats = sin / np.sqrt(1 - sin**2)
-    return ZENITH_DELAY_DAYS / (sin + 0.00143 / (tan + 0.0445))
+    tan = sin / np.sqrt(1 - sin**2)
+    air_mass: Floats = 1 / (sin + 0.00143 / (tan + 0.0445))
+    return ZENITH_DELAY_DAYS * air_mass
 
 
 def _turn(antenna_au: Floats, axis: Floats, days: Floats) -> Floats:

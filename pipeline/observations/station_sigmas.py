@@ -48,7 +48,7 @@ TABLE = (
     Entry(0.75, VERES, modes="ENC"),
     Entry(0.5, VERES, modes="MER", since=1950),
     Entry(0.2, VERES, modes="PMT"),
-    Entry(0.1, PIAZZI, modes="OCC"),
+    Entry(0.05, PIAZZI, modes="OCC"),
     Entry(1.0, VERES),
     Entry(1.5, VERES, catalogues="UNK"),
     Entry(1.0, PIAZZI, catalogues="UNK", since=2010),
@@ -90,9 +90,7 @@ TABLE = (
     Entry(0.1, PIAZZI, "273 274", ""),
     Entry(0.5, ORBFIT, "258", ""),
     Entry(2.0, PIAZZI, "C57", ""),
-    # Occultations at the geocentre (244) are older reductions than those of code 275.
-    Entry(0.1, PIAZZI, "244", ""),
-    Entry(0.05, PIAZZI, "275", ""),
+    Entry(0.05, PIAZZI, "244 275", ""),
 )
 ERA_YEARS = sorted({entry.since for entry in TABLE} | {FIRST_CCD_YEAR})
 _STATIONS = {station for entry in TABLE for station in entry.stations.split()}
