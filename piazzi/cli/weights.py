@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from piazzi.cli._options import Files, Inputs, Jobs, option, with_option_groups
+from piazzi.cli._options import Epoch, Files, Inputs, Jobs, option, with_option_groups
 from piazzi.cli._output import JsonFlag, print_json, print_text, warn
 from piazzi.ephemeris.errors import InputError, PiazziError
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from piazzi.pipeline.result import Fit
 
 Document = dict[str, Any]
+_FIT_ONLY = ("nongrav_law", "preliminary", "triplet", "elements", "solver", "fix", "priors")
 
 
 @dataclass(frozen=True)
@@ -78,9 +79,7 @@ def weights(
             "--elements", "SET", "cometary (default), keplerian, equinoctial, gauss, cartesian."
         ),
     ] = None,
-    epoch: Annotated[
-        float | None, option("--epoch", "JD_TDB", "The epoch of the elements.")
-    ] = None,
+    epoch: Epoch = None,
     nongrav: Annotated[
         str | None, option("--nongrav", "A1,A2,A3", "Non-gravitational terms to fit too.")
     ] = None,
@@ -104,16 +103,13 @@ def weights(
     With --improve, rank the coming nights at a site instead.
     """
     from piazzi.api._inputs import load_fits
-    from piazzi.api._setup import nongrav_terms
     from piazzi.pipeline.text import write_csv
     from piazzi.pipeline.weights.analysis import analyze_weights
     from piazzi.pipeline.weights.report import forecast_report, weights_report
     from piazzi.pipeline.weights.result import WeightAnalysis, leverage_table
     from piazzi.pipeline.weights.settings import WeightAnalysisSettings
 
-    setup = replace(
-        inputs.setup(), fitting={"epoch_jd_tdb": epoch, "nongrav": nongrav_terms(nongrav)}
-    )
+    setup = inputs.setup().with_method(epoch=epoch, nongrav=nongrav, **dict.fromkeys(_FIT_ONLY))
     given: dict[str, Any] = {"elements": elements, "max_combinations": max_combinations}
     settings = replace(
         (setup.config and setup.config.weights) or WeightAnalysisSettings(),

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
-from piazzi.ephemeris.errors import InputError
+from piazzi.ephemeris.errors import InputError, PiazziError
 from piazzi.pipeline.correction.chosen_elements_chart import Chart, off_the_edge
 from piazzi.pipeline.correction.chosen_elements_constraints import Constraints, check_correction
 from piazzi.pipeline.correction.chosen_elements_descent import Descent
@@ -19,6 +19,7 @@ from piazzi.pipeline.correction.ledger import Ledger
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.orbit import Orbit
 from piazzi.pipeline.settings import Correction
+from piazzi.pipeline.solvers.settings import LEAST_SQUARES_SOLVERS
 
 __all__ = ["check_correction", "correct_in_elements"]
 
@@ -49,14 +50,34 @@ def correct_in_elements(
     descent = Descent(problem, start, correction.elements)
     descent.lead_to(_with_fixed_values(start, chart, constraints))
     estimate, converged = descent.solve(correction.solver)
-
     point = descent.point
+    if not converged:
+        if (
+            constraints.fixed
+            or constraints.priors
+            or correction.solver not in LEAST_SQUARES_SOLVERS
+        ):
+            raise PiazziError(_unsettled(correction, point.cost - solution.chi2))
+        return solution  # χ² has no clear minimum, in these elements as in any others.
+
     root = point.partials[:, point.free] @ estimate.root
     return replace(
         solution,
         orbit=replace(chart.orbit(point.values), covariance=root @ root.T),
         equations=point.equations,
-        converged=converged,
+        converged=True,
+    )
+
+
+def _unsettled(correction: Correction, rise_chi2: float) -> str:
+    cause = (
+        "The observations may contradict the fixed elements or priors."
+        if correction.solver in LEAST_SQUARES_SOLVERS
+        else f"The arc may be too short for {correction.solver}; qr is more precise."
+    )
+    return (
+        f"The correction in {correction.elements} elements did not settle, and left χ² "
+        f"{rise_chi2:.3g} above that of the free orbit. {cause}"
     )
 
 

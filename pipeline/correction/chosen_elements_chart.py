@@ -39,6 +39,13 @@ class Chart:
                 values[index] += period * round((targets[name] - values[index]) / period)
         return np.append(values, [self._orbit.model.parameter(name) for name in self._orbit.free])
 
+    def near_the_epoch(self, values: Floats) -> Floats:
+        """With the nearest perihelion passage, since a farther one runs away as e nears 1."""
+        values, period = values.copy(), self._periods(values).get("tp_jd_tdb")
+        if period:
+            values[5] -= period * round((values[5] - self._orbit.state.epoch_jd_tdb) / period)
+        return values
+
     def vector(self, values: Floats) -> Floats:
         """The barycentric state, then the parameters. Raises InputError if there is none."""
         state = self._elements.to_state(values[:6], self._orbit.state.tdb_days, self._ephemeris)
@@ -92,8 +99,9 @@ class Chart:
 
     def _periods(self, values: Floats) -> dict[str, float]:
         periods = dict.fromkeys(_ANGLES, 360.0)
-        if self._elements.name in ("cometary", "keplerian") and values[1] < 1:
+        if self._elements.name == "keplerian" and values[1] < 1:
             periods["mean_anomaly_deg"] = 360.0
+        if self._elements.name == "cometary" and values[1] < 1:
             a_au = values[0] / (1 - values[1])
             periods["tp_jd_tdb"] = 2 * np.pi * np.sqrt(a_au**3 / self._ephemeris.gm("sun"))
         return periods

@@ -9,7 +9,7 @@ from piazzi.ephemeris.errors import PiazziError
 from piazzi.pipeline.correction.chosen_elements_steps import Point, Problem, Solver
 from piazzi.pipeline.correction.differential import SETTLED_SIGMAS
 from piazzi.pipeline.result import Iteration
-from piazzi.pipeline.solvers.cauchy import solve_sums
+from piazzi.pipeline.solvers.cauchy import scattered_difference_sums, solve_sums
 from piazzi.pipeline.solvers.conditions import Conditions, Estimate
 from piazzi.pipeline.solvers.methods import LEAST_SQUARES, cauchy_sums
 from piazzi.pipeline.solvers.orthogonal import solve_orthogonal
@@ -55,9 +55,7 @@ class Descent:
             solve, converged = LEAST_SQUARES[solver], self._minimize(solver, MOST_ITERATIONS)
         else:
             converged = self._minimize("qr", MOST_ITERATIONS)
-            # The signs are kept from here on. If they followed the iteration, it could cycle.
-            sums = cauchy_sums(self.point.in_free_elements(self.point.conditions), solver)
-            solve = partial(solve_sums, sums=sums)
+            solve = _with_frozen_sums(self.point, solver)
             converged = converged and self._annul_sums(solve, solver)
         return solve(self.point.in_free_elements(self.point.conditions)), converged
 
@@ -126,9 +124,17 @@ class Descent:
         length, days = point.length_sigmas(step), float(np.ptp(times))
         chi2 = float(point.equations.chi2[self._problem.used].sum())
         self._problem.ledger.history.append(
-            Iteration(f"{self._elements} {stage}", len(times), days, chi2, length)
+            Iteration(f"{stage} in {self._elements} elements", len(times), days, chi2, length)
         )
         return length / float(np.sqrt(max(1.0, point.cost / len(point.conditions))))
+
+
+def _with_frozen_sums(point: Point, solver: str) -> Solver:
+    """Cauchy's factors are kept from here on. If they followed the iteration, it could cycle."""
+    conditions = point.in_free_elements(point.conditions)
+    if solver == "cauchy-differences":
+        return partial(solve_sums, sums=scattered_difference_sums(conditions.coefficients))
+    return partial(solve_sums, sums=cauchy_sums(conditions, solver))
 
 
 def _still_to_go(start: Point, end: Point, solve: Solver) -> float:

@@ -14,6 +14,7 @@ from piazzi.pipeline.correction.equations import Equations
 from piazzi.pipeline.correction.ledger import Ledger
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.solvers.conditions import Conditions, Estimate
+from piazzi.pipeline.solvers.orthogonal import factorize
 
 Solver = Callable[[Conditions], Estimate]
 
@@ -89,11 +90,15 @@ class Problem:
         """The end of a step to `values`, or None if no orbit can be followed there."""
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
-                values = self._straighten(point, values)
-            end = self.at(values)
+                straight = self._straighten(point, values)
+            if straight is None:
+                return None
+            timed = self.fixed[5] or 5 in self._with_prior
+            end = self.at(straight if timed else self.chart.near_the_epoch(straight))
+            factorize(end.in_free_elements(end.conditions))  # Singular equations are a dead end.
         except (InputError, PropagationError, ArithmeticError, np.linalg.LinAlgError):
             return None
-        return end if np.isfinite(end.conditions.coefficients).all() else None
+        return end
 
     def relative_size(self, point: Point, step: Floats) -> float:
         """How far a step moves the state, in parts of its distance and speed."""
@@ -107,11 +112,12 @@ class Problem:
             conditions.unknowns, np.vstack([conditions.coefficients, rows]), constants
         )
 
-    def _straighten(self, point: Point, planned: Floats) -> Floats:
+    def _straighten(self, point: Point, planned: Floats) -> Floats | None:
         """Adjust the free elements until the state is where the linear equations meant it to be.
 
         A short arc leaves a narrow valley of chi-square that is nearly straight in the state but
         curved in the elements, so that a straight step in the elements would climb out of it.
+        None if the state ends farther from that place than it began.
         """
         goal = self.chart.vector(point.values) + point.partials @ (planned - point.values)
         metric = np.vstack([np.linalg.qr(point.design, mode="r"), self.chart.relative])
@@ -126,4 +132,7 @@ class Problem:
             values[free] += change
             if np.linalg.norm(rows @ change) < STRAIGHT_SIGMAS:
                 break
-        return values
+        strayed = np.linalg.norm(self.chart.relative @ (goal - self.chart.vector(values)))
+        return (
+            values if strayed < self.relative_size(point, planned - point.values) + 1e-9 else None
+        )

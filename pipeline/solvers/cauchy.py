@@ -18,6 +18,7 @@ from piazzi.pipeline.solvers.orthogonal import factorize
 CANCELLED = 1e-13
 # L A must be the identity. Missing it by more than this means that rounding has taken over.
 LARGEST_BIAS = 1e-6
+GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Sums(NamedTuple):
@@ -73,6 +74,16 @@ def difference_sums(coefficients: Floats) -> Sums:
         steps.append(_Differences(column, np.flatnonzero(column), np.flatnonzero(column == 0)))
         coefficients = steps[-1].apply(coefficients)
     return Sums(np.array(factors), tuple(order))
+
+
+def scattered_difference_sums(coefficients: Floats) -> Sums:
+    """For equations in order of time, whose neighbours are too alike to be subtracted.
+
+    Steps of the golden ratio put each equation beside two from far-off parts of the arc.
+    """
+    order = np.argsort(np.arange(len(coefficients)) * GOLDEN_RATIO % 1)
+    sums = difference_sums(coefficients[order])
+    return sums._replace(factors=sums.factors[:, np.argsort(order)])
 
 
 def separate_sums(coefficients: Floats, last: int) -> Sums:

@@ -63,7 +63,8 @@ def _scope(analysis: WeightAnalysis, least_squares_sigmas: Floats) -> Iterator[s
     if not np.allclose(analysis.sigmas, least_squares_sigmas, rtol=SAME_SIGMA, atol=0):
         yield (
             "The fit's own weights are not those of plain least squares, as happens with a fixed "
-            "element, a prior or Cauchy's solvers. The rest describes the observations alone."
+            "element, a prior, Cauchy's solvers or an arc that hardly fixes the orbit. The rest "
+            "describes the observations alone."
         )
     if analysis.apparitions > 1:
         yield f"The M K⁴ T⁴ law is meant for one apparition; this arc has {analysis.apparitions}."

@@ -1,11 +1,14 @@
 """How well the law "weight ∝ M K⁴ T⁴" describes the exact weights of a set of selections."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from piazzi.ephemeris.arrays import Floats, Mask
+from piazzi.pipeline.solvers.conditions import Conditions
+from piazzi.pipeline.solvers.orthogonal import solve_orthogonal
 from piazzi.pipeline.weights.selections import Selection
 
 LAW_EXPONENTS = {"m": 1.0, "k": 4.0, "t": 4.0}
@@ -53,28 +56,36 @@ def describe_failures(names: Sequence[str], selections: Sequence[Selection]) -> 
 
 
 def fit_exponents(selections: Sequence[Selection]) -> list[Exponents]:
-    """For each element, least squares on log w = c + m log M + k log K + t log T."""
-    factors = _centred_logs([(s.equations, s.k, s.arc_days) for s in selections])
-    logs = dict(zip(LAW_EXPONENTS, factors.T, strict=True))
-    weights = _centred_logs([s.weights for s in selections])
-    # K is given up first: over most arcs it hardly changes, or changes in step with T.
-    for name in ("k", "m", "t"):
-        if len(selections) < len(logs) + 2 or _own_spread(name, logs) < SMALLEST_SPREAD_DEX:
-            weights = weights - LAW_EXPONENTS[name] * logs.pop(name)[:, None]
+    """For each element, least squares on log w = c + m log M + k log K + t log T.
+
+    m comes from the thinned arcs, in which nothing else changes; then k and t from the others.
+    """
+    m, k, t = np.log10([(s.equations, s.k, s.arc_days) for s in selections]).T
+    kinds = np.array([s.kind for s in selections])
+    thinned, others = np.isin(kinds, ("all", "thinned")), kinds != "thinned"
+    exponents = []
+    for weights in np.log10([s.weights for s in selections]).T:
+        found = _regress(weights[thinned], m=m[thinned])
+        rest = weights - found.get("m", LAW_EXPONENTS["m"]) * m
+        found |= _regress(rest[others], k=k[others], t=t[others])
+        exponents.append(Exponents._make(map(found.get, Exponents._fields)))
+    return exponents
+
+
+def _regress(weights: Floats, **logs: Floats) -> dict[str, float]:
+    """The exponents that can be told, with their sigmas. The rest keep the law's value."""
+    for name in list(logs):
+        if len(weights) < len(logs) + 2 or _own_spread(name, logs) < SMALLEST_SPREAD_DEX:
+            weights = weights - LAW_EXPONENTS[name] * logs.pop(name)
     if not logs:
-        return [Exponents(*[None] * len(Exponents._fields))] * weights.shape[1]
-    return [_regress(logs, column) for column in weights.T]
-
-
-def _regress(logs: dict[str, Floats], weights: Floats) -> Exponents:
-    design = np.column_stack([*logs.values()])
-    estimator = np.linalg.pinv(design)
-    exponents = estimator @ weights
-    freedom = len(weights) - len(logs) - 1
-    scatter = float(np.linalg.norm(weights - design @ exponents) / np.sqrt(freedom))
-    values = dict(zip(logs, exponents.tolist(), strict=True))
-    sigmas = dict(zip(logs, (scatter * np.linalg.norm(estimator, axis=1)).tolist(), strict=True))
-    return Exponents._make([*map(values.get, "mkt"), *map(sigmas.get, "mkt"), scatter])
+        return {}
+    design = np.column_stack([np.ones(len(weights)), *logs.values()])
+    conditions = Conditions(("c", *logs), design, -weights)
+    estimate = solve_orthogonal(conditions)
+    scatter = math.sqrt(conditions.sum_of_squares(estimate.values) / (len(weights) - len(logs) - 1))
+    sigmas = conditions.by_unknown(scatter * estimate.sigmas)
+    found = conditions.by_unknown(estimate.values) | {f"{n}_sigma": sigmas[n] for n in logs}
+    return found | {"scatter_dex": scatter}
 
 
 def _own_spread(name: str, logs: dict[str, Floats]) -> float:
@@ -82,9 +93,3 @@ def _own_spread(name: str, logs: dict[str, Floats]) -> float:
     own = logs[name]
     others = np.column_stack([np.ones(len(own)), *(v for k, v in logs.items() if k != name)])
     return float(np.std(own - others @ np.linalg.lstsq(others, own)[0]))
-
-
-def _centred_logs(rows: Sequence[Sequence[float] | Floats]) -> Floats:
-    logs = np.log10(np.array(rows))
-    centred: Floats = logs - logs.mean(axis=0)
-    return centred

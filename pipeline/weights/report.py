@@ -32,15 +32,15 @@ def weights_report(document: Document, rows: int = ROWS_SHOWN) -> str:
 def forecast_report(document: Document, rows: int = ROWS_SHOWN) -> str:
     heading = (
         f"{document['object']}: the sigma of {document['target']} is now "
-        f"{format_size(document['sigma'])}. From {document['site']} the object can be observed on "
+        f"{document['sigma']:.4g}. From {document['site']} the object can be observed on "
         f"{len(document['nights'])} of the {document['nights_considered']} nights."
     )
     sections = ["\n".join([heading, *document["notes"]])]
     body = [
         (
             night["night"],
-            night["time_utc"][11:16],
-            f"{night['gain']:.5g}",
+            night["time_utc"][:16],
+            f"{night['gain']:.5f}",
             f"{night['sigma']:.4g}",
             _number(night["altitude_deg"], ".0f"),
             _number(night["magnitude"], ".1f"),

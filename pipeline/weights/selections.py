@@ -57,6 +57,8 @@ def weigh_selections(system: System) -> list[Selection]:
 
 def _choose(times: Floats, perihelion: float) -> Iterator[tuple[str, str, Integers]]:
     yield "all", "all", np.arange(len(times))
+    yield "before perihelion", "perihelion", np.flatnonzero(times < perihelion)
+    yield "after perihelion", "perihelion", np.flatnonzero(times >= perihelion)
     phase = (times - times[0]) / np.ptp(times)
     for where, depth in (("first", phase), ("middle", abs(2 * phase - 1)), ("last", 1 - phase)):
         for part, whole in ARC_PARTS:
@@ -65,8 +67,6 @@ def _choose(times: Floats, perihelion: float) -> Iterator[tuple[str, str, Intege
         # Both ends stay, so that only M changes.
         rows = np.linspace(0, len(times) - 1, round(len(times) / step)).round().astype(np.intp)
         yield f"1 in {step}", "thinned", rows
-    yield "before perihelion", "perihelion", np.flatnonzero(times < perihelion)
-    yield "after perihelion", "perihelion", np.flatnonzero(times >= perihelion)
 
 
 def _perihelion_tdb_days(orbit: Orbit) -> float:

@@ -78,11 +78,11 @@ def test_what_the_reader_left_out_is_told(cli, tmp_path):
 
 
 def test_python_takes_paths_frames_and_tables(cli):
-    frame = pd.read_csv(PALLAS, comment="#", float_precision="round_trip")
+    frame = pd.read_csv(PALLAS, comment="#")
     (expected,) = cli("solve", PALLAS, "--solver", "cauchy", "--omit", 3, "--json").json
     for table in (PALLAS, frame, Table.from_pandas(frame)):
         result = piazzi.solve(table, solver="cauchy", omit=[3])
-        assert result.to_dict() == expected
+        assert result.to_document() == expected
     assert result.weights is None
     assert list(result.residuals.index[:3]) == [1, 2, 4]
     assert (result.residuals**2).sum() == pytest.approx(result.sum_of_squares)
