@@ -108,7 +108,7 @@ def _leverage(document: Document, rows: int) -> Iterator[str]:
 
 def _omissions(document: Document, group: str, rows: int) -> Iterator[str]:
     omissions = document[f"without_{group}"][:rows]
-    if len(omissions) < 2:
+    if omissions[0]["observations"] == document["selections"][0]["observations"]:
         return
     yield f"The shift of each element, in its sigmas, without one {group}:"
     body = [
