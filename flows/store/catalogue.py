@@ -63,8 +63,9 @@ class Entry:
     elements: Document | None
     reused: bool
     new: bool
+    previous_outcome: str | None
+    """In the reduction's previous run. This and the shift are null unless the result differs."""
     shift_sigmas: float | None
-    """Since the reduction's previous run. Null unless the orbit was fitted again."""
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ def select_objects(
 
 
 def entries(store: StoreReader, run: int, designations: list[str]) -> list[Entry]:
-    query = """SELECT document, reused, new, shift_sigmas FROM json_each(?) AS wanted
+    query = """SELECT document, reused, new, previous_outcome, shift_sigmas FROM json_each(?) AS wanted
                CROSS JOIN members ON run = ? AND members.stage = ? AND subject = wanted.value
                JOIN results ON results.id = result ORDER BY wanted.key"""
     return [_entry(*row) for row in store.database.rows(query, (to_json(designations), run, FIT))]
@@ -137,7 +138,7 @@ def history(store: StoreReader, designation: str, limit: int = -1) -> list[Versi
     # Beside a lone min(), SQLite takes the other columns from the row of that minimum.
     query = """SELECT name, min(run), json_group_array(run), started_utc,
                    (SELECT document FROM results WHERE results.id = result),
-                   reused, new, shift_sigmas
+                   reused, new, previous_outcome, shift_sigmas
                FROM runs CROSS JOIN members ON run = runs.id AND stage = ? AND subject = ?
                GROUP BY name, result ORDER BY 2 DESC LIMIT ?"""
     return [
@@ -148,7 +149,9 @@ def history(store: StoreReader, designation: str, limit: int = -1) -> list[Versi
     ]
 
 
-def _entry(document: str, reused: int, new: int, shift_sigmas: float | None) -> Entry:
+def _entry(
+    document: str, reused: int, new: int, previous: str | None, shift_sigmas: float | None
+) -> Entry:
     fit = from_json(document)
     return Entry(
         object=fit["object"],
@@ -163,5 +166,6 @@ def _entry(document: str, reused: int, new: int, shift_sigmas: float | None) -> 
         elements=fit.get("elements"),
         reused=bool(reused),
         new=bool(new),
+        previous_outcome=previous,
         shift_sigmas=shift_sigmas,
     )

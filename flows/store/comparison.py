@@ -1,20 +1,25 @@
 """Two runs side by side: the settings that differ, and what became of each orbit and mass."""
 
 import math
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple
 
 from piazzi.flows.store.catalogue import Entry, entries
 from piazzi.flows.store.database import NotStoredError
 from piazzi.flows.store.encoding import Document, from_json, to_json
-from piazzi.flows.store.packs import FIT, MASS, sort_key
+from piazzi.flows.store.packs import FIT, MASS
 from piazzi.flows.store.reader import BATCH, StoreReader
 from piazzi.flows.store.runs import Run, Status
 from piazzi.flows.store.shifts import shift_sigmas
 
 Kind = Literal["changed", "added", "removed"]
+
+_PAIRS = f"""members AS here LEFT JOIN members AS there
+    ON there.run = :there AND there.stage = here.stage AND there.subject = here.subject
+    WHERE here.run = :here AND here.stage = '{FIT}'"""
+_CHANGED = "here.result != there.result"
+_FITS = f"members WHERE run = :here AND stage = '{FIT}'"
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,14 @@ class Comparison:
     counts: dict[str, int]
     """The objects that are changed, added, removed and unchanged."""
 
+    @property
+    def consecutive(self) -> bool:
+        return self.new.previous_run == self.old.id
+
+    @property
+    def differing(self) -> int:
+        return sum(self.counts.values()) - self.counts["unchanged"]
+
     def to_document(self) -> Document:
         return dict(from_json(to_json(self)))
 
@@ -64,7 +77,8 @@ class Pending(NamedTuple):
 
     object: str
     change: Kind
-    shift_sigmas: float | None
+    shift_sigmas: float | None = None
+    new_outcome: bool = False
 
 
 def choose_runs(
@@ -80,17 +94,14 @@ def choose_runs(
     raise NotStoredError(f"No run of {later.name!r} comes before run {later.id}. Name two runs.")
 
 
-def compare_runs(store: StoreReader, old: Run, new: Run, objects: list[Pending]) -> Comparison:
-    """`objects` are the `differing_objects`."""
-    kinds = Counter(pending.change for pending in objects)
-    counts = {kind: kinds[kind] for kind in get_args(Kind)}
+def compare_runs(store: StoreReader, old: Run, new: Run) -> Comparison:
     return Comparison(
         old,
         new,
         settings=_differences(store.config(old.id), store.config(new.id)),
         provenance=_differences(_origins(store, old), _origins(store, new)),
         masses=_mass_changes(store, old, new),
-        counts=counts | {"unchanged": new.objects - kinds["changed"] - kinds["added"]},
+        counts=_count_changes(store, old, new),
     )
 
 
@@ -129,50 +140,97 @@ def _mass_changes(store: StoreReader, old: Run, new: Run) -> list[MassChange]:
     return changes
 
 
-def differing_objects(store: StoreReader, old: Run, new: Run) -> list[Pending]:
-    """Shifts are known already where the runs follow one another; `measured` finds the rest."""
-    query = """SELECT here.subject, iif(there.result IS NULL, :alone, 'changed'),
-                   iif(:consecutive, here.shift_sigmas, NULL)
-               FROM members AS here LEFT JOIN members AS there
-                   ON there.run = :there AND there.stage = :stage AND there.subject = here.subject
-               WHERE here.run = :here AND here.stage = :stage AND """
-    common = {"stage": FIT, "consecutive": new.previous_run == old.id}
-    rows = store.database.rows(
-        query + "there.result IS NOT here.result",
-        common | {"here": new.id, "there": old.id, "alone": "added"},
-    )
-    shared = new.objects - sum(row[1] == "added" for row in rows)
-    if shared != old.objects:
-        rows += store.database.rows(
-            query + "there.result IS NULL",
-            common | {"here": old.id, "there": new.id, "alone": "removed", "consecutive": False},
-        )
+def _count_changes(store: StoreReader, old: Run, new: Run) -> dict[str, int]:
+    query = f"SELECT count(there.result), total({_CHANGED}) FROM {_PAIRS}"
+    if new.previous_run == old.id:
+        query = f"SELECT count(*) - coalesce(sum(new), 0), count(previous_outcome) FROM {_FITS}"
+    [(shared, changed)] = store.database.rows(query, {"here": new.id, "there": old.id})
+    return {
+        "changed": int(changed),
+        "added": new.objects - shared,
+        "removed": old.objects - shared,
+        "unchanged": shared - int(changed),
+    }
+
+
+def changed_objects(
+    store: StoreReader, runs: Comparison, limit: int = -1, offset: int = 0, *, rank: bool = True
+) -> list[Pending]:
+    """Those whose outcome changed, then by their shifts, then the added and the removed.
+
+    Shifts between consecutive runs are stored. Any others are worked out here: for all the
+    objects or, without `rank`, only for those asked for, which then come by name.
+    """
+    last = None if limit < 0 else offset + limit
+    if runs.consecutive:
+        found = _stored(store, runs.new, limit, offset)
+    elif rank:
+        every = _measured(store, runs, _select(store, runs.new, runs.old, _CHANGED, None))
+        every.sort(key=lambda item: (not item.new_outcome, -(item.shift_sigmas or 0.0)))
+        found = every[offset:last]
+    else:
+        found = _select(store, runs.new, runs.old, _CHANGED, last)[offset:]
+        found = _measured(store, runs, found)
+    return found + _added_and_removed(store, runs, offset, last)
+
+
+def _added_and_removed(
+    store: StoreReader, runs: Comparison, first: int, last: int | None
+) -> list[Pending]:
+    """Those of them that stand between two places in the whole list."""
+    found, start = [], runs.counts["changed"]
+    sides: dict[Kind, tuple[Run, Run]]
+    sides = {"added": (runs.new, runs.old), "removed": (runs.old, runs.new)}
+    for kind, (here, there) in sides.items():
+        if runs.counts[kind] and (last is None or last > start):
+            alone = _select(store, here, there, "there.result IS NULL", last and last - start)
+            found += [Pending(item.object, kind) for item in alone[max(first - start, 0) :]]
+        start += runs.counts[kind]
+    return found
+
+
+def _stored(store: StoreReader, run: Run, limit: int, offset: int) -> list[Pending]:
+    query = f"""SELECT subject, 'changed', shift_sigmas,
+                    previous_outcome != (SELECT outcome FROM fits WHERE result = members.result)
+                FROM {_FITS} AND previous_outcome IS NOT NULL
+                ORDER BY 4 DESC, 3 DESC, 1 LIMIT :limit OFFSET :offset"""
+    rows = store.database.rows(query, {"here": run.id, "limit": limit, "offset": offset})
     return list(map(Pending._make, rows))
 
 
-def measured(store: StoreReader, old: Run, new: Run, objects: list[Pending]) -> list[Pending]:
-    """The same objects with their shifts, the greatest first."""
-    if new.previous_run != old.id:
-        names = [pending.object for pending in objects if pending.change == "changed"]
-        pairs = zip(store.stream(old.id, FIT, names), store.stream(new.id, FIT, names), strict=True)
-        shifts = {name: shift_sigmas(before, after) for (name, before), (_, after) in pairs}
-        objects = [item._replace(shift_sigmas=shifts.get(item.object)) for item in objects]
-    unmeasured = [item for item in objects if item.shift_sigmas is None]
-    moved = [item for item in objects if item.shift_sigmas is not None]
-    moved.sort(key=lambda item: item.shift_sigmas or 0.0, reverse=True)
-    unmeasured.sort(key=lambda item: (item.change != "changed", sort_key(item.object)))
-    # An orbit that was lost or gained has no shift, and matters more than any that has.
-    lost_or_gained = sum(item.change == "changed" for item in unmeasured)
-    return unmeasured[:lost_or_gained] + moved + unmeasured[lost_or_gained:]
+def _select(
+    store: StoreReader, here: Run, there: Run, condition: str, limit: int | None
+) -> list[Pending]:
+    query = f"""SELECT here.subject, 'changed', NULL,
+                    (SELECT outcome FROM fits WHERE result = here.result)
+                    != (SELECT outcome FROM fits WHERE result = there.result)
+                FROM {_PAIRS} AND {condition} ORDER BY 1 LIMIT :limit"""
+    parameters = {"here": here.id, "there": there.id, "limit": -1 if limit is None else limit}
+    return list(map(Pending._make, store.database.rows(query, parameters)))
+
+
+def _measured(store: StoreReader, runs: Comparison, objects: list[Pending]) -> list[Pending]:
+    names = [pending.object for pending in objects]
+    before, after = (store.stream(run.id, FIT, names) for run in (runs.old, runs.new))
+    return [
+        pending._replace(shift_sigmas=shift_sigmas(old, new))
+        for pending, (_, old), (_, new) in zip(objects, before, after, strict=True)
+    ]
+
+
+def stored_shifts(store: StoreReader, run: Run) -> list[float]:
+    """Every shift since the reduction's previous run."""
+    query = f"SELECT json_group_array(shift_sigmas) FROM {_FITS} AND shift_sigmas IS NOT NULL"
+    return list(from_json(store.database.value(query, {"here": run.id})))
 
 
 def orbit_changes(
-    store: StoreReader, old: Run, new: Run, objects: list[Pending]
+    store: StoreReader, runs: Comparison, objects: list[Pending]
 ) -> Iterator[OrbitChange]:
     for start in range(0, len(objects), BATCH):
         batch = objects[start : start + BATCH]
         names = [pending.object for pending in batch]
-        before = {entry.object: entry for entry in entries(store, old.id, names)}
-        after = {entry.object: entry for entry in entries(store, new.id, names)}
-        for name, change, shift in batch:
+        before = {entry.object: entry for entry in entries(store, runs.old.id, names)}
+        after = {entry.object: entry for entry in entries(store, runs.new.id, names)}
+        for name, change, shift, _ in batch:
             yield OrbitChange(name, change, shift, before.get(name), after.get(name))

@@ -79,7 +79,8 @@ CREATE TABLE members (
     subject TEXT NOT NULL,
     result INTEGER NOT NULL REFERENCES results,
     reused INTEGER NOT NULL,
-    new INTEGER NOT NULL,
+    new INTEGER NOT NULL DEFAULT 0,
+    previous_outcome TEXT,
     shift_sigmas REAL,
     PRIMARY KEY (run, stage, subject)
 ) WITHOUT ROWID;

@@ -103,29 +103,21 @@ class Recording:
 
         `seconds` is added to the stage's time. With no subjects, that is all that happens.
         """
-        parts = computed.parts if computed else []
-        fresh = {entry.fingerprint: entry.document for part in parts for entry in part.entries}
-        changes = self._changes(fingerprints, fresh) if stage == FIT else {}
+        fresh = {e.fingerprint for part in computed.parts for e in part.entries} if computed else ()
         with self._store.database.transaction() as connection:
             if computed:
                 insert_pack(connection, computed)
-            results = newest_results(connection, stage, fingerprints.values())
-            rows = [
-                (
-                    self.id,
-                    stage,
-                    name,
-                    results[key],
-                    key not in fresh,
-                    *changes.get(name, (0, None)),
-                )
-                for name, key in fingerprints.items()
-            ]
-            connection.executemany("INSERT INTO members VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
-            reused = sum(key not in fresh for key in fingerprints.values())
-            self._count_work(connection, stage, seconds, len(rows) - reused, reused)
+            newest = newest_results(connection, stage, fingerprints.values())
+            results = {name: newest[key] for name, key in fingerprints.items()}
+            reused = {name for name, key in fingerprints.items() if key not in fresh}
+            connection.executemany(
+                "INSERT INTO members (run, stage, subject, result, reused) VALUES (?, ?, ?, ?, ?)",
+                [(self.id, stage, name, results[name], name in reused) for name in results],
+            )
+            self._count_work(connection, stage, seconds, len(results) - len(reused), len(reused))
             if stage == FIT:
-                self._count_outcomes(connection, [results[key] for key in fingerprints.values()])
+                self._mark_changes(connection, results)
+                self._count_outcomes(connection, list(results.values()))
 
     def end(self, status: Status, message: str = "") -> None:
         with self._store.database.transaction() as connection:
@@ -134,26 +126,21 @@ class Recording:
                 (status, valid_text(message), time.monotonic() - self._began, self.id),
             )
 
-    def _changes(
-        self, fingerprints: Mapping[str, str], fresh: Mapping[str, str]
-    ) -> dict[str, tuple[bool, float | None]]:
-        """Whether each object is new since the previous run, and how far its orbit has moved."""
-        if self.previous_run is None:
-            return dict.fromkeys(fingerprints, (True, None))
-        before = self._store.fingerprints(self.previous_run, FIT, fingerprints)
-        changed = {
-            name: key
-            for name, key in fingerprints.items()
-            if name in before and (key != before[name] or key in fresh)
-        }
-        old = self._store.documents(self.previous_run, FIT, changed)
-        stored = self._store.cached_documents(FIT, set(changed.values()) - fresh.keys())
-        changes: dict[str, tuple[bool, float | None]]
-        changes = {name: (True, None) for name in fingerprints if name not in before}
-        for name, key in changed.items():
-            new = from_json(fresh[key]) if key in fresh else stored[key]
-            changes[name] = (False, shift_sigmas(old[name], new))
-        return changes
+    def _mark_changes(self, connection: sqlite3.Connection, results: Mapping[str, int]) -> None:
+        """Note which objects are new since the previous run, and how far the others have moved."""
+        query = """SELECT fit.key, (SELECT document FROM results WHERE id = before.result),
+                       (SELECT document FROM results WHERE id = fit.value)
+                   FROM json_each(?) AS fit LEFT JOIN members AS before
+                       ON run = ? AND stage = ? AND subject = fit.key
+                   WHERE before.result IS NOT fit.value"""
+        marks = []
+        for name, old, new in connection.execute(query, (to_json(results), self.previous_run, FIT)):
+            marks.append((*_change(old, new), self.id, FIT, name))
+        connection.executemany(
+            """UPDATE members SET new = ?, previous_outcome = ?, shift_sigmas = ?
+               WHERE run = ? AND stage = ? AND subject = ?""",
+            marks,
+        )
 
     def _count_work(
         self, connection: sqlite3.Connection, stage: str, seconds: float, computed: int, reused: int
@@ -174,3 +161,11 @@ class Recording:
         connection.execute(
             "UPDATE runs SET outcomes = ? WHERE id = ?", (to_json(outcomes), self.id)
         )
+
+
+def _change(old: str | None, new: str) -> tuple[bool, str | None, float | None]:
+    """Whether the object is new, its previous outcome, and its shift."""
+    if old is None:
+        return True, None, None
+    before = from_json(old)
+    return False, before["outcome"], shift_sigmas(before, from_json(new))

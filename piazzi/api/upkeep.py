@@ -29,7 +29,7 @@ class RunDiff:
     """The input files, ephemeris and versions."""
     masses: pd.DataFrame
     objects: pd.DataFrame
-    """Those changed, added or removed, the greatest shift first."""
+    """Those changed, added or removed, new outcomes and the greatest shifts first."""
 
 
 def diff(
@@ -40,11 +40,9 @@ def diff(
 ) -> RunDiff:
     """Compare two runs: by default the latest, and the one before it of the same reduction."""
     with StoreReader(store) as reader:
-        runs = comparison.choose_runs(reader, old, new)
-        pending = comparison.differing_objects(reader, *runs)
-        summary = comparison.compare_runs(reader, *runs, pending)
-        ranked = comparison.measured(reader, *runs, pending)
-        rows = [_row(change) for change in comparison.orbit_changes(reader, *runs, ranked)]
+        summary = comparison.compare_runs(reader, *comparison.choose_runs(reader, old, new))
+        ranked = comparison.changed_objects(reader, summary)
+        rows = [_row(change) for change in comparison.orbit_changes(reader, summary, ranked)]
     sides = [f"{side}_{key}" for key in _COMPARED for side in ("old", "new")]
     return RunDiff(
         old_run=summary.old.id,

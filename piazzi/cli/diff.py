@@ -43,17 +43,16 @@ def diff(
         for run in runs:
             if run.status != "completed":
                 warn(f"Run {run.id} has not completed, so objects may be missing from it.")
-        pending = comparison.differing_objects(reader, *runs)
-        summary = comparison.compare_runs(reader, *runs, pending)
-        ranked = comparison.measured(reader, *runs, pending)
+        summary = comparison.compare_runs(reader, *runs)
+        ranked = comparison.changed_objects(reader, summary, -1 if json else limit or -1)
+        changes = comparison.orbit_changes(reader, summary, ranked)
         if json:
             print_json({"schema": 1, **summary.to_document()})
-            for change in comparison.orbit_changes(reader, *runs, ranked):
+            for change in changes:
                 print_json(asdict(change))
         else:
             _print_summary(summary)
-            shown = list(comparison.orbit_changes(reader, *runs, ranked[: limit or None]))
-            _print_objects(shown, len(ranked))
+            _print_objects(list(changes), summary.differing)
 
 
 def _print_summary(summary: "Comparison") -> None:

@@ -50,7 +50,7 @@ def object_content(
     figures = fit_figures(view.fit, residuals, sky)
     if places := view.other_results.get("hindcast", {}).get("places"):
         figures["hindcast"] = hindcast_figure(places[0])
-    if len(view.history) > 1:
+    if len(view.history) > 1 and any(version.entry.elements for version in view.history):
         figures["history"] = history_figure(view.history)
     return {"run": run, "view": view, "sky": sky, "no_sky": no_sky, "figures": figures}
 

@@ -7,12 +7,14 @@ import shlex
 from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime, timedelta
 
-from piazzi.ephemeris.bodies import BODY_NAMES
+from piazzi.ephemeris.bodies import BODIES, BODY_NAMES
 from piazzi.ephemeris.constants import J2000_JD
 from piazzi.pipeline.display import format_dec, format_ra, format_size, format_value, matched_digits
 
 ABSENT = "–"
 _J2000 = datetime(2000, 1, 1, 12)
+_NAMES = {str(body.number): body.name.title() for body in BODIES if body.number}
+_LONG_INTEGER = re.compile(r"(?<![.\d])\d{5,}(?![.\d])")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -26,6 +28,10 @@ def _typeset(number: str) -> str:
 
 def with_error(value: float | None, sigma: float | None = None) -> str:
     return _typeset(format_value(value, sigma))
+
+
+def grouped(number: str) -> str:
+    return _LONG_INTEGER.sub(lambda match: f"{int(match[0]):,}", number)
 
 
 def to_error(value: float | None, sigma: float | None, most_decimals: int = 6) -> str:
@@ -44,6 +50,10 @@ def fixed(value: float | None, decimals: int = 2, sign: str = "") -> str:
     if value is None or not math.isfinite(value):
         return ABSENT
     return _typeset(f"{value:{sign}z,.{decimals}f}")
+
+
+def days(value: float | None) -> str:
+    return size(value) if value is None or value < 100 else fixed(value, 0)
 
 
 def count(value: int | None) -> str:
@@ -95,7 +105,9 @@ def body(name: str) -> str:
 
 
 def object_title(designation: str) -> str:
-    return f"({designation})" if designation.isdigit() else designation
+    """With its name, where the ephemeris knows it."""
+    name = _NAMES.get(designation, "")
+    return f"({designation}) {name}".strip() if designation.isdigit() else designation
 
 
 def short_hash(text: str) -> str:
@@ -115,6 +127,19 @@ def without(document: Mapping[str, object], *keys: str) -> dict[str, object]:
 
 
 FILTERS: tuple[Callable[..., object], ...] = (
-    *(with_error, to_error, size, fixed, count, counted, duration, minute, dates, sky_place),
+    *(
+        with_error,
+        grouped,
+        to_error,
+        size,
+        fixed,
+        days,
+        count,
+        counted,
+        duration,
+        minute,
+        dates,
+        sky_place,
+    ),
     *(words, setting, body, object_title, short_hash, shell_word, suffixed, without),
 )

@@ -27,6 +27,7 @@ _MARKS = {
 _HOVER = "<b>%{hovertext}</b><br>a %{x:.4f} au<br>"
 _WIDEST_LINEAR_RATIO = 10
 """With a wider range of a, the main belt would shrink to a line."""
+_LOG_AU = {"type": "log", "tickvals": [0.3, 1, 3, 10, 30, 100, 300, 1e3, 1e4, 1e5, 1e6]}
 _LEAST_SHIFT_SIGMAS = 1e-3
 
 
@@ -48,7 +49,7 @@ def catalogue_figures(shapes: Mapping[str, Sequence[Any]]) -> dict[str, Figure]:
             for key, rows in groups.items()
             if len(rows)
         ]
-        across = axis("Semi-major axis a (au)", type="log" if wide else "linear")
+        across = axis("Semi-major axis a (au)", **(_LOG_AU if wide else {}))
         return figure(traces, across, axis(title, rangemode="tozero"), showlegend=True)
 
     return {
@@ -66,8 +67,9 @@ def shifts_figure(shifts_sigmas: Sequence[float]) -> Figure:
     ]
     steps = points("orbits", ordered[ranks - 1], ranks, text, BLUE, size=5, mode="lines+markers")
     limit = curve("3 σ", [NOTABLE_SIGMAS] * 2, [0, len(ordered)], GREY, 1, "dash")
+    ends = [min(ordered[-1], 0.1) / 1.5, 2 * max(ordered[0], NOTABLE_SIGMAS)]
     return figure(
         [steps | {"line": {"shape": "vh", "color": BLUE}}, limit],
-        axis("Shift of the orbit (σ)", type="log"),
+        axis("Shift of the orbit (σ)", type="log", range=np.log10(ends).tolist()),
         axis("Orbits that moved this far or more", rangemode="tozero", tickformat=",~r"),
     )

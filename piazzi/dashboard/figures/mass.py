@@ -67,7 +67,7 @@ def _estimates_figure(mass: Mass) -> Figure:
     groups = [
         ("result", RED, "diamond", [("all together", mass)]),
         ("variational", GREEN, "square", [("variational", mass["variational"])]),
-        ("one test body", BLUE, "circle", [(b["object"], b) for b in mass["bodies"]]),
+        ("one test body", BLUE, "circle", [(f"{b['object']} alone", b) for b in mass["bodies"]]),
         ("one part left out", PURPLE, "circle-open", [
             (f"without {part['name']}", part) for part in mass["left_out"]
         ]),
@@ -79,9 +79,11 @@ def _estimates_figure(mass: Mass) -> Figure:
             rows = list(range(len(titles), len(titles) + len(known)))
             traces.append(_with_bars(name, [_estimate(m) for _, m in known], rows, colour, symbol))
             titles += [escape(title) for title, _ in known]
+    traces = [trace | {"showlegend": False} for trace in traces]
     traces += _ephemeris_line(mass, -0.5, len(titles) - 0.5)
     ticks = {"tickvals": list(range(len(titles))), "ticktext": titles}
-    return figure(traces, _GM_AXIS, axis("", range=[len(titles) - 0.5, -0.5], **ticks))
+    upward = axis("Estimate", range=[len(titles) - 0.5, -0.5], **ticks)
+    return figure(traces, _GM_AXIS, upward, showlegend=True)
 
 
 def _sharpest(members: list[tuple[str, Mass]], most: int = 10) -> list[tuple[str, Mass]]:

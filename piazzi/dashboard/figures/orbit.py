@@ -26,6 +26,8 @@ _LONGEST_CLOSED_AU = 120.0
 """An orbit that reaches farther is drawn only near the Sun, where it was seen."""
 _SMALLEST_SHOWN = 0.08
 """A planet's orbit under this fraction of the picture would be lost beside the Sun."""
+_SMALLEST_NAMED = 0.4
+"""Nearer the Sun, the names would run into one another."""
 
 
 def orbit_figure(orbit: Orbit) -> Figure:
@@ -78,7 +80,7 @@ def _body(name: str, position: Floats, colour: str, **options: Any) -> Trace:
 def _planet(name: str, path: Floats, position: Floats, size_au: float) -> list[Trace]:
     x, y, _ = path[::3].round(4).T
     body = _body(name, position, GREY, size=6)
-    if np.linalg.norm(position) > 3 * _SMALLEST_SHOWN * size_au or name == "Earth":
+    if np.linalg.norm(position) > _SMALLEST_NAMED * size_au:
         body |= {"mode": "markers+text", "text": [name], "textposition": "top center"}
     return [curve(f"orbit of {name}", x, y, GREY, 0.8, showlegend=False), body]
 

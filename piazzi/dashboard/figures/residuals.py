@@ -26,7 +26,7 @@ from piazzi.flows.store.encoding import Columns
 MOST_STATIONS = 20
 """More would crowd the axis; the rest share one column."""
 _OUTLIER_REACH = 4.0
-"""The axes stretch this far beyond the used points for a rejected one, and no farther."""
+"""The axes stretch this far beyond the bulk of the used points, lest a few flatten the rest."""
 _PANELS = {"y": "residual_ra_cosdec_arcsec", "y2": "residual_dec_arcsec"}
 _RADAR_UNITS = {"delay": "µs", "doppler": "Hz"}
 
@@ -101,10 +101,10 @@ def _two_panels(groups: list[_Group], places: list[Any], across: dict[str, Any])
     ]
     sizes = [np.maximum(*map(np.abs, group.residuals.values())) for group in groups]
     every = np.concatenate(sizes)
-    reach = 1.1 * max(every[every <= _OUTLIER_REACH * sizes[0].max()].max(), 1e-3)
+    reach = 1.1 * max(every[every <= _OUTLIER_REACH * np.quantile(sizes[0], 0.98)].max(), 1e-3)
     scale = {"range": [-reach, reach], "zeroline": True}
     beyond = int((every > reach).sum())
-    note = corner_note(f"{beyond:,} rejected beyond the axes")
+    note = corner_note(f"{beyond:,} beyond the axes: double-click for all")
     return figure(
         traces,
         across | {"anchor": "y2"},
@@ -125,7 +125,8 @@ def _by_station(groups: list[_Group], stations: Any, computed: Mask) -> Figure:
         rows = np.flatnonzero(places == index)
         places[rows] += 0.7 * ((np.arange(len(rows)) + 0.5) / len(rows) - 0.5)
     titles = [escape(code) for code in busiest] + ["others"] * (len(counts) > MOST_STATIONS)
-    ticks = {"tickvals": list(range(len(titles))), "ticktext": titles}
+    ticks: dict[str, Any] = {"tickvals": list(range(len(titles))), "ticktext": titles}
+    ticks["minor"] = {"tickvals": np.arange(len(titles)) + 0.5, "showgrid": True}
     across = axis("Station", range=[-0.6, len(titles) - 0.4], showgrid=False, **ticks)
     return _two_panels(groups, [places[group.rows].round(4) for group in groups], across)
 

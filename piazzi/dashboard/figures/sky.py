@@ -117,7 +117,9 @@ def _unwrapped_track(sky: Sky) -> Floats:
 def _predicted(sky: Sky) -> list[Trace]:
     times = utc_times(np.array(sky.track.jd_tdb))
     track = curve("orbit", _unwrapped_track(sky), sky.track.dec_deg, GREY, 1.2)
-    traces = [track | {"hoverinfo": "text", "hovertext": times}]
+    # Plotly leaves a margin around markers, even unseen ones, and none around a line.
+    unseen = {"mode": "lines+markers", "marker": {"opacity": 0}}
+    traces = [track | unseen | {"hoverinfo": "text", "hovertext": times}]
     if sky.sigma_major_arcsec and not sky.samples_arcsec:
         east, north = 3 * _ellipse_arcsec(vars(sky)) / 3600
         ra = sky.ra_deg + east / np.cos(np.radians(sky.dec_deg))

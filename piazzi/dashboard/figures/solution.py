@@ -9,7 +9,6 @@ from piazzi.dashboard.figures.style import (
     BLUE,
     GREY,
     ORANGE,
-    RED,
     Figure,
     axis,
     escape,
@@ -65,7 +64,8 @@ def correlations_figure(names: Sequence[str], matrix: Sequence[Sequence[float | 
     heatmap = {
         "type": "heatmap",
         **{"x": symbols, "y": symbols, "z": matrix, "zmin": -1, "zmax": 1, "xgap": 2, "ygap": 2},
-        "colorscale": [[0, RED], [0.5, "#F2F2F0"], [1, BLUE]],
+        "colorscale": [[0, "#EB9550"], [0.5, "#F2F2F0"], [1, "#5FAEE0"]],
+        "textfont": {"color": "#17202A"},
         "texttemplate": "%{z:.2f}",
         "hovertemplate": "%{y} with %{x}: %{z:.6f}<extra></extra>",
         "colorbar": {"thickness": 10, "outlinewidth": 0, "dtick": 0.5},

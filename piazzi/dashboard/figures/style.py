@@ -7,7 +7,8 @@ Figure = dict[str, Any]
 Trace = dict[str, Any]
 
 # Okabe & Ito's colours stay distinct under each kind of colour blindness, on white and on black.
-BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+# Their blue is lightened here, to stand out as well on either.
+BLUE, ORANGE, GREEN, RED = "#2585C5", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, GREY = "#56B4E9", "#CC79A7", "#8A929B"
 SERIES = (
     *((BLUE, "circle"), (ORANGE, "square"), (GREEN, "diamond")),

@@ -24,15 +24,23 @@ def compare_view(
     store: StoreReader, old: Run, new: Run, window: Window
 ) -> tuple[CompareView, list[float]]:
     """The view, and for its figure every shift that is known."""
-    pending = comparison.differing_objects(store, old, new)
-    summary = comparison.compare_runs(store, old, new, pending)
-    ranked = new.previous_run == old.id or summary.counts["changed"] <= MOST_MEASURED
-    wanted = slice(window.offset, window.offset + window.size)
-    known = comparison.measured(store, old, new, pending if ranked else pending[wanted])
+    runs = comparison.compare_runs(store, old, new)
+    ranked = runs.consecutive or runs.counts["changed"] <= MOST_MEASURED
+    if ranked and not runs.consecutive:
+        known = comparison.changed_objects(
+            store, runs, max(window.offset + window.size, MOST_MEASURED)
+        )
+        listed = known[window.offset :][: window.size]
+    else:
+        known = listed = comparison.changed_objects(
+            store, runs, window.size, window.offset, rank=ranked
+        )
     view = CompareView(
-        **vars(summary),
+        **vars(runs),
         ranked=ranked,
-        objects=list(comparison.orbit_changes(store, old, new, known[wanted] if ranked else known)),
-        paging=window.of(len(pending)),
+        objects=list(comparison.orbit_changes(store, runs, listed)),
+        paging=window.of(runs.differing),
     )
+    if runs.consecutive:
+        return view, comparison.stored_shifts(store, new)
     return view, [item.shift_sigmas for item in known if item.shift_sigmas is not None]

@@ -19,7 +19,7 @@ from piazzi.flows.store.runs import NextRun, Run, StageTiming
 
 ATTENTION_ROWS = 8
 LISTED_ROWS = 100
-MOST_PLOTTED = 20_000
+MOST_PLOTTED = 10_000
 """Enough to show the families and gaps of the main belt, and few enough to send at once."""
 SHOWN_ELSEWHERE = (OBSERVATIONS, "weighting", "preliminary", FIT, MASS, WEIGHTS)
 """Stages with views of their own. The results of any other are shown as they were stored."""
@@ -29,7 +29,7 @@ class Window(NamedTuple):
     """The part of a long list that was asked for."""
 
     page: int = 1
-    size: int = 50
+    size: int = 25
 
     @property
     def offset(self) -> int:

@@ -51,7 +51,7 @@ def _name(name: Annotated[str, Path(description="A designation, or a perturber's
 
 def _window(
     page: Annotated[int, Query(ge=1, le=10**9)] = 1,
-    page_size: Annotated[int, Query(ge=1, le=1000)] = 50,
+    page_size: Annotated[int, Query(ge=1, le=1000)] = Window().size,
 ) -> Window:
     return Window(page, page_size)
 

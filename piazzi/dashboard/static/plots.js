@@ -4,6 +4,7 @@
   const plots = [...document.querySelectorAll(".plot")];
   const CONFIG = {
     responsive: true,
+    plotGlPixelRatio: devicePixelRatio,
     displaylogo: false,
     modeBarButtonsToRemove: ["select2d", "lasso2d"],
     toImageButtonOptions: { scale: 2 },
@@ -16,6 +17,7 @@
     const axis = {
       gridcolor: colour("grid"), zerolinecolor: colour("rule-strong"),
       linecolor: colour("rule-strong"), tickcolor: colour("rule-strong"),
+      minor: { gridcolor: colour("rule") }, minorloglabels: "none",
       showline: true, ticks: "outside", ticklen: 4, title: { standoff: 8, font: { size: 12 } },
     };
     return { layout: {
@@ -67,6 +69,8 @@
 
   for (const plot of plots) {
     const { data, layout } = figures[plot.dataset.figure];
+    // A finger on a figure scrolls the page, until the figure's own pan or zoom is chosen.
+    if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
     await Plotly.newPlot(plot, data.map(complete), { ...layout, template: template() }, CONFIG);
     const { xaxis, yaxis } = plot.layout;
     const home = { "xaxis.range": [...xaxis.range], "yaxis.range": [...yaxis.range] };
