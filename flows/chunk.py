@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from piazzi.ephemeris.errors import InputError
-from piazzi.ephemeris.state import State
 from piazzi.flows.analyses import Analysis, analyse, analyses
 from piazzi.flows.batch import only
 from piazzi.flows.config import Config
 from piazzi.flows.guards import OverrunError, limited, noted_warnings, trouble
 from piazzi.flows.luggage import Luggage
 from piazzi.flows.plan import PRELIMINARY, TITLES, WEIGHTING
+from piazzi.flows.roots import Failure, roots_document, roots_from_document
 from piazzi.flows.store.encoding import Columns, Document
 from piazzi.flows.store.packs import FIT, Pack, Result, pack
 from piazzi.flows.workers import AsTask
@@ -29,7 +29,6 @@ from piazzi.pipeline.fit import correct_orbit, find_preliminary
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.observations.prepare import prepare_arcs
 from piazzi.pipeline.observations.table import Astrometry, Exclusion
-from piazzi.pipeline.preliminary.candidate import Preliminary, Root
 from piazzi.pipeline.result import Fit, Outcome
 from piazzi.pipeline.settings import FitSettings
 
@@ -108,7 +107,7 @@ class _Chunk:
         self.seconds: dict[str, float] = {}
         self.arcs: dict[str, Arc] = {}
         self.unweighed: dict[str, str] = {}
-        self.preliminaries = {name: _preliminary(doc) for name, doc in job.preliminaries.items()}
+        self.preliminaries = {name: roots_from_document(d) for name, d in job.preliminaries.items()}
         self.fits: dict[str, Fit] = {}
         self._settings = cache(self.config.fit_settings)
 
@@ -157,16 +156,15 @@ class _Chunk:
             if name in self.unweighed:
                 raise InputError(self.unweighed[name])
             with limited(settings.max_seconds if ":" in settings.preliminary else None):
-                found = self.preliminaries[name] = find_preliminary(self.arcs[name], settings)
+                self.preliminaries[name] = find_preliminary(self.arcs[name], settings)
         except (Exception, SystemExit) as error:
-            self.preliminaries[name] = failure = _failure(error)
-            return {"outcome": failure.outcome, "error": failure.message}, None
-        return {**vars(found), "roots": [_root_document(root) for root in found.roots]}, None
+            self.preliminaries[name] = _failure(error)
+        return roots_document(self.preliminaries[name]), None
 
     def correction(self, name: str) -> Found:
         arc, settings, preliminary = self.arcs[name], self.settings(name), self.preliminaries[name]
         try:
-            if isinstance(preliminary, _Failure):
+            if isinstance(preliminary, Failure):
                 return self.keep(Fit(arc, *preliminary))
             start = self.job.starts.get(name)
             orbit = orbit_from_document(start) if start else None
@@ -186,26 +184,6 @@ class _Chunk:
         return analyse(analysis, self.fits[name], self.settings(name)), None
 
 
-class _Failure(NamedTuple):
-    outcome: Outcome
-    message: str
-
-
-def _failure(error: BaseException) -> _Failure:
+def _failure(error: BaseException) -> Failure:
     outcome = Outcome.OVER_BUDGET if isinstance(error, OverrunError) else Outcome.ERROR
-    return _Failure(outcome, trouble(error))
-
-
-def _root_document(root: Root) -> Document:
-    """Exact, as a Julian date would not be, so that a resumed run equals an unbroken one."""
-    return {**vars(root), "state": root.state and [root.state.tdb_days, *root.state.vector]}
-
-
-def _preliminary(document: Document) -> Preliminary | _Failure:
-    if "error" in document:
-        return _Failure(Outcome(document["outcome"]), document["error"])
-    roots = []
-    for root in document["roots"]:
-        state = root["state"] and State(root["state"][0], np.array(root["state"][1:]))
-        roots.append(Root(**root | {"state": state, "times_tdb_days": (*root["times_tdb_days"],)}))
-    return Preliminary(**document | {"roots": tuple(roots)})
+    return Failure(outcome, trouble(error))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from prefect_dask import DaskTaskRunner
+from prefect_dask.task_runners import DaskTaskRunner
 
 from piazzi.ephemeris.errors import InputError, PiazziError
 from piazzi.flows.config.sections import Execution

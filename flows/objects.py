@@ -15,9 +15,9 @@ from piazzi.flows.fingerprints import only_observations_changed
 from piazzi.flows.luggage import Luggage
 from piazzi.flows.plan import PRELIMINARY, WEIGHTING, Plan, Planner
 from piazzi.flows.progress import Show
-from piazzi.flows.store.encoding import Document
+from piazzi.flows.store.encoding import Document, join_columns, to_json, to_parquet
 from piazzi.flows.store.observations import observations_result
-from piazzi.flows.store.packs import FIT, OBSERVATIONS, pack
+from piazzi.flows.store.packs import FIT, OBSERVATIONS, Entry, Pack, Part
 from piazzi.flows.store.reader import BATCH
 from piazzi.flows.store.writer import Recording, StoreWriter
 from piazzi.flows.workers import AsTask, Workers
@@ -162,14 +162,8 @@ class ObjectStages:
         for names in _slices(batch.names):
             began = time.perf_counter()
             keys = {name: plan.fingerprints[OBSERVATIONS][name] for name in names}
-            fresh = [
-                observations_result(
-                    key, batch.table[batch.rows[name]], batch.excluded.get(name, ())
-                )
-                for name, key in keys.items()
-                if name in plan.due[OBSERVATIONS]
-            ]
-            packed = pack(OBSERVATIONS, fresh)
+            fresh = {name: key for name, key in keys.items() if name in plan.due[OBSERVATIONS]}
+            packed = _observations_pack(batch, fresh) if fresh else None
             self.run.save(OBSERVATIONS, keys, packed, seconds=time.perf_counter() - began)
 
     def _save(self, fingerprints: Fingerprints, output: Output, share: float) -> None:
@@ -185,6 +179,16 @@ class ObjectStages:
             logging.getLogger("piazzi").warning("%s", warning)
         self.done, self.objects = self.done + share, self.objects + len(fingerprints[FIT])
         self.show(f"{self.objects:,} objects", min(self.done, 1.0))
+
+
+def _observations_pack(batch: Batch, fingerprints: dict[str, str]) -> Pack:
+    """The rows are encoded in one piece: cut up by object and joined again, they cost far more."""
+    table = batch.astrometry(list(fingerprints)).observations
+    entries = []
+    for name, key in fingerprints.items():
+        document = observations_result(key, table, batch.excluded.get(name, ())).document
+        entries.append(Entry(key, to_json(document), True, None, batch.count(name)))
+    return Pack(OBSERVATIONS, [Part(entries, to_parquet(join_columns([vars(table)])))])
 
 
 def _attend(as_task: AsTask, errand: _Errand) -> Output:

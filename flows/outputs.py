@@ -6,14 +6,13 @@ from pathlib import Path
 from piazzi.ephemeris.errors import PiazziError
 from piazzi.flows.config import Config
 from piazzi.flows.report import RunReport
+from piazzi.flows.store.export import export_run
 from piazzi.flows.store.reader import StoreReader
 
 
 def write_outputs(config: Config, report: RunReport, *, in_sweep: bool) -> RunReport:
     """The run is stored by now, so a file that cannot be written is only a problem to report."""
     for path in map(Path, config.outputs):
-        from piazzi.flows.store.export import export_run
-
         target = path.with_stem(f"{path.stem}-{config.slug}") if in_sweep else path
         try:
             with StoreReader(config.store_folder) as store:

@@ -60,7 +60,8 @@ def dry_run(config: Config, *, force: bool = False) -> Iterator[Change]:
         store = None
         with suppress(NoStoreError):
             store = stack.enter_context(StoreReader(config.store_folder))
-        planner, fits = Planner(config, store, force), []
+        planner = Planner(config, store, force)
+        fits: list[str] = []
         catalogue = stack.enter_context(closing(Catalogue(config)))
         reading = Reading(config, catalogue, Workers())
         reading.read_all()
@@ -88,9 +89,8 @@ def _perform(
     planner: Planner, store: StoreWriter, run: Recording, workers: Workers, show: Show
 ) -> list[str]:
     """Gives what went wrong short of stopping the run."""
-    config, problems, lost = planner.config, [], []
-    if config.sources:
-        problems, lost = _reduce_objects(planner, store, run, workers, show)
+    config = planner.config
+    problems, lost = _reduce_objects(planner, store, run, workers, show)
     if config.mass:
         show("masses", 1.0)
         stage = mass_stage(config.mass, [*store.fingerprints(run.id, FIT).values(), *lost])
@@ -107,7 +107,10 @@ def _perform(
 def _reduce_objects(
     planner: Planner, store: StoreWriter, run: Recording, workers: Workers, show: Show
 ) -> tuple[list[str], list[str]]:
+    """Gives the problems, and the objects that killed their workers."""
     config, began = planner.config, time.perf_counter()
+    if not config.sources:
+        return [], []
     with closing(Catalogue(config)) as catalogue:
         show("reading", 0.0)
         reading = Reading(config, catalogue, workers)

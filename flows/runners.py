@@ -1,5 +1,6 @@
 """Doing a reduction's work as Prefect tasks, through Prefect's own task runners."""
 
+import gc
 import multiprocessing
 import os
 import queue
@@ -15,7 +16,7 @@ from typing import Any, Self
 
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
-from prefect.states import State
+from prefect.client.schemas.objects import State
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTaskRunner
 
 from piazzi.ephemeris.errors import PiazziError
@@ -69,6 +70,7 @@ class PrefectWorkers(Workers):
         self._running = ExitStack()
 
     def __enter__(self) -> Self:
+        _spare_the_collector()
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
@@ -183,7 +185,7 @@ class PrefectWorkers(Workers):
             self.runner = self._running.enter_context(_dask().connected(self.execution, count))
             self.count = _dask().capacity(self.runner) or count
         else:
-            pool = ProcessPoolTaskRunner(self.count, initializer=_follow_parent)
+            pool = ProcessPoolTaskRunner(self.count, initializer=_become_worker)
             self.runner = self._running.enter_context(pool)
 
     def _replace_the_dead(self) -> None:
@@ -215,7 +217,13 @@ def _dask() -> Any:
     return cluster
 
 
-def _follow_parent() -> None:
+def _spare_the_collector() -> None:
+    """Searching Prefect's many objects for garbage, over and over, takes a tenth of a run."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
+def _become_worker() -> None:
     """Leave Ctrl-C to the run's own process, and end with it even if it is killed."""
 
     def wait() -> None:
@@ -224,5 +232,6 @@ def _follow_parent() -> None:
         parent.join()
         os._exit(1)
 
+    _spare_the_collector()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=wait, daemon=True).start()

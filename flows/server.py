@@ -70,6 +70,7 @@ def prefect_server(url: str | None, *, home: Path | None = None, port: int = 0) 
     Without, it is temporary. It may still be starting: see `Server.wait_until_ready`.
     """
     with ExitStack() as stack:
+        stack.callback(_restore_environment, dict(os.environ))
         scratch = Path(stack.enter_context(_scratch_folder()))
         _bypass_proxies()
         chosen = _chosen_server(url)
@@ -108,6 +109,12 @@ def stop(process: subprocess.Popen[bytes]) -> None:
     except subprocess.TimeoutExpired:
         process.kill()
         process.wait()
+
+
+def _restore_environment(original: dict[str, str]) -> None:
+    for name in os.environ.keys() - original.keys():
+        del os.environ[name]
+    os.environ.update(original)
 
 
 def _scratch_folder() -> tempfile.TemporaryDirectory[str]:

@@ -20,7 +20,7 @@ from piazzi.flows.mpc import fetch_observations
 from piazzi.flows.store.observations import stream_astrometry
 from piazzi.flows.store.reader import StoreReader
 from piazzi.flows.workers import Workers
-from piazzi.pipeline.observations.formats.recognition import NoAstrometryError
+from piazzi.pipeline.observations.formats.values import NoAstrometryError
 from piazzi.pipeline.observations.read import NamedBytes, read_pieces
 from piazzi.pipeline.observations.sources import list_sources
 from piazzi.pipeline.observations.table import Astrometry
@@ -79,7 +79,7 @@ class Reading:
 
     def _is_our_own(self, path: str) -> bool:
         ours = (self.config.store_folder, *self.config.outputs)
-        return any(Path(path).is_relative_to(os.path.realpath(place)) for place in ours)
+        return any(Path(path).is_relative_to(os.path.realpath(str(place))) for place in ours)
 
     def _fetch(self, designations: tuple[str, ...]) -> None:
         for designation in designations:

@@ -65,6 +65,7 @@ def hindcast(arc: Arc, settings: FitSettings, until_tdb_days: float, count: int 
 
 
 def _comparisons(orbit: Orbit, arc: Arc) -> list[Comparison]:
+    assert orbit.covariance is not None
     trajectory = orbit.trajectory(arc.tdb_days[0], arc.tdb_days[-1], partials=True)
     places = observe(
         trajectory, arc.tdb_days, arc.observer_au, arc.observer_au_per_day, arc.sun_au, True

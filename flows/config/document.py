@@ -5,6 +5,7 @@ YAML 1.1 guesses types from spelling: station `005` becomes 5, `no` false, `1e-5
 """
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -107,7 +108,7 @@ def typed(tree: Any) -> Any:
 
 def _syntax_message(error: yaml.MarkedYAMLError, origin: Origin, numbered: bool) -> str:
     mark, problem = error.problem_mark, error.problem or ""
-    if error.context_mark and ("stream end" in problem or "expected ':'" in problem):
+    if error.context_mark and re.search("stream|expected ':'", problem):
         mark = error.context_mark
     where = f"{origin}, line {mark.line + 1}" if mark and numbered else str(origin)
     hint = ""

@@ -139,9 +139,9 @@ def _built(tree: Tree, origin: Origin, folders: tuple[Path, ...], **changes: str
         if key in ("folders", "variants"):
             raise InputError(f"{key.origin}: {key}: there is no such key.")
     tree = _with_absolute_paths(_sources_listed(tree))
-    for key in SWITCHED_SECTIONS:
-        if isinstance(switch := tree.get(Text(key)), Text):
-            tree[Text(key)] = {"true": {}, "false": None}.get(switch.lower(), switch)
+    for key in map(Text, SWITCHED_SECTIONS):
+        if isinstance(switch := tree.get(key), Text):
+            tree[key] = {"true": {}, "false": None}.get(switch.lower(), switch)
     if isinstance(overrides := tree.get(Text("overrides")), dict):
         tree[Text("overrides")] = _completed(overrides, tree)
     return validated(tree, origin).model_copy(update={"folders": folders, **changes})

@@ -63,10 +63,10 @@ def _strict_schema() -> Schema:
 
 
 def _resolved(node: Schema) -> Schema:
-    node = node.get("anyOf", [node])[0]
-    if "$ref" in node:
-        return dict(_strict_schema()["$defs"][node["$ref"].rpartition("/")[2]])
-    return node
+    first = node.get("anyOf", [node])[0]
+    if "$ref" in first:
+        return dict(_strict_schema()["$defs"][first["$ref"].rpartition("/")[2]])
+    return dict(first)
 
 
 def _lenient(node: Any) -> Any:

@@ -36,6 +36,13 @@ BUILT_IN_STAGES = (
 Designation = Annotated[str, Field(min_length=1), AfterValidator(normalize)]
 
 
+def _exportable(path: str) -> str:
+    from piazzi.flows.store.export import format_of
+
+    format_of(path)
+    return path
+
+
 class Source(Section):
     """Exactly one of its keys. A bare path stands for `path`."""
 
@@ -192,7 +199,7 @@ class Config(Fitting):
     """Stages of your own."""
     store: str | None = None
     """The store's folder. By default, piazzi-store in the working folder."""
-    outputs: tuple[str, ...] = ()
+    outputs: tuple[Annotated[str, AfterValidator(_exportable)], ...] = ()
     """Files to which each run exports its catalogue, in the format of their suffix."""
     schedule: Schedule | None = None
     """When `piazzi serve` runs it."""

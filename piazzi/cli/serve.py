@@ -23,7 +23,7 @@ def serve(
     configs: Annotated[list[str], typer.Argument(metavar="CONFIG...", help="YAML files.")],
     store: Store = None,
     changes: Changes = None,
-    port: Port = 8765,
+    port: Port = 8050,
     prefect_port: PrefectPort = 4200,
     as_json: JsonFlag = False,
 ) -> None:

@@ -1,0 +1,149 @@
+"""The MPC's client against a stand-in on loopback, which answers as the MPC documents."""
+
+import json
+import threading
+import time
+from dataclasses import replace
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from benchmarks.flow import simulated_objects
+from piazzi import InputError
+from piazzi.flows import mpc
+from piazzi.flows.mpc import MpcSettings, ServiceUnavailableError, fetch_observations
+from piazzi.pipeline.observations.formats.writing import write_astrometry
+from piazzi.pipeline.observations.read import read_astrometry
+from tests.flows.fixtures import reduced, run_json, write_config
+
+QUICK = MpcSettings(pause_seconds=0)
+
+
+class StandIn(BaseHTTPRequestHandler):
+    def do_GET(self):
+        question = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        self.server.questions.append((self.path, question, self.headers["User-Agent"]))
+        [name] = question["desigs"]
+        xml = self.server.xml if name == "S000001" else None
+        script = self.server.script
+        status, body, headers = script.pop(0) if script else (200, json.dumps([{"XML": xml}]), {})
+        if status is None:
+            self.server.released.wait()
+            return
+        self.send_response(status)
+        for header in {"Content-Length": str(len(body)), **headers}.items():
+            self.send_header(*header)
+        self.end_headers()
+        self.wfile.write(body.encode())
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def service(tmp_path, monkeypatch):
+    with ThreadingHTTPServer(("127.0.0.1", 0), StandIn) as server:
+        server.xml = write_astrometry(simulated_objects([1]), "xml")
+        server.questions, server.script, server.released = [], [], threading.Event()
+        server.url = f"http://127.0.0.1:{server.server_port}/api/get-obs"
+        monkeypatch.setenv("PIAZZI_MPC_URL", server.url)
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setattr(mpc, "cache_folder", lambda: tmp_path / "cache")
+        monkeypatch.setattr(mpc, "_last_request", {})
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.released.set()
+        server.shutdown()
+
+
+@pytest.fixture
+def pauses(monkeypatch):
+    """The waits that the client asks for, to the nearest second, without waiting."""
+    asked = []
+    clock = {"time": time.time, "monotonic": lambda: 0.0, "sleep": asked.append}
+    monkeypatch.setattr(mpc, "time", type("Clock", (), clock))
+    return asked
+
+
+def test_it_asks_as_the_documentation_says(service):
+    assert len(read_astrometry(fetch_observations(" S000001 ", QUICK)).observations) == 12
+    [(path, question, agent)] = service.questions
+    assert path == "/api/get-obs"
+    assert question == {"desigs": ["S000001"], "output_format": ["XML"], "ades_version": "2022"}
+    assert agent.startswith("piazzi/")
+
+
+def test_a_reply_is_cached_until_it_is_old(service):
+    assert fetch_observations("S000001", QUICK) == fetch_observations("S000001", QUICK)
+    assert len(service.questions) == 1
+    fetch_observations("S000001", replace(QUICK, cache_hours=0))
+    assert len(service.questions) == 2
+
+
+def test_it_backs_off_and_heeds_retry_after(service, pauses):
+    service.script += [(503, "", {}), (500, "", {}), (429, "", {"Retry-After": "40"})]
+    fetch_observations("S000001")
+    assert pauses == [2, 4, 40]
+
+
+def test_it_pauses_between_objects(service, pauses):
+    for _ in range(3):
+        fetch_observations("S000001", MpcSettings(cache_hours=0))
+    assert pauses == [1, 1]
+
+
+def test_a_silent_or_broken_reply_is_asked_for_again(service):
+    service.script += [(None, "", {}), (200, "[", {"Content-Length": "999"})]
+    assert fetch_observations("S000001", replace(QUICK, timeout_seconds=1, retries=9)).content
+    assert not service.script
+
+
+def test_a_service_that_stays_down_is_named(service):
+    service.script += [(503, "", {})] * 9
+    with pytest.raises(ServiceUnavailableError, match="status 503"):
+        fetch_observations("S000001", QUICK)
+    assert len(service.questions) == 4
+
+
+@pytest.mark.parametrize(
+    ("status", "body", "message"),
+    [
+        (200, "[]", "no observations of 'S000001'"),
+        (200, "", "no observations"),
+        (200, '[{"XML": "<ades version=\\"2022\\"/>"}]', "no observations"),
+        (200, "<html>Sign in</html>", "unreadable: <html>Sign in"),
+        (200, '{"error": "odd"}', "unreadable"),
+        (400, '{"message": "bad label"}', "status 400.*bad label"),
+    ],
+)
+def test_an_empty_or_refused_reply_is_explained_and_not_kept(service, status, body, message):
+    service.script.append((status, body, {}))
+    with pytest.raises(InputError, match=message):
+        fetch_observations("S000001", QUICK)
+    assert len(service.questions) == 1
+    assert fetch_observations("S000001", QUICK).content
+
+
+def test_an_unknown_designation_costs_a_run_only_itself(service, tmp_path):
+    sources = [{"mpc": ["2099 ZZ9", "S000001"]}]
+    report = reduced(write_config(tmp_path, sources=sources, mpc={"pause_seconds": 0}))
+    assert report.outcomes == {"converged": 1}
+    assert report.problems == ["The MPC has no observations of '2099 ZZ9'."]
+    assert not report.succeeded
+
+
+def test_fit_takes_a_designation(service, cli):
+    [fit] = cli("fit", "--mpc", "S000001", "--json").json
+    assert (fit["outcome"], fit["observations"]["read"]) == ("converged", 12)
+
+
+def test_the_flow_tries_a_source_again(service, served, tmp_path):
+    service.script.append((503, "", {}))
+    config = write_config(
+        tmp_path,
+        sources=[{"mpc": "S000001"}],
+        mpc={"url": service.url, "retries": 0, "pause_seconds": 0, "cache_hours": 0},
+        execution={"source_retry_seconds": 0},
+    )
+    [report] = run_json(config, env=served)
+    assert (report["outcomes"], len(service.questions)) == ({"converged": 1}, 2)

@@ -1,0 +1,116 @@
+import pytest
+
+from piazzi import InputError
+from piazzi.flows.config import load_config
+from tests.flows.fixtures import computed, reduced, run_json, states, stored, write_config
+
+MODULE = """
+import os
+import time
+
+import numpy as np
+
+from factor import FACTOR
+
+
+def straight_line(places):
+    ra, dec = np.radians(places["ra_deg"]), np.radians(places["dec_deg"])
+    lines = np.column_stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)])
+    positions, jd = places["observer_au"] + 1.7 * lines, places["jd_tdb"]
+    return [[jd[0], *positions[0], *(positions[-1] - positions[0]) / (jd[-1] - jd[0])]]
+
+
+def wider(observations, sigmas_arcsec):
+    return FACTOR * sigmas_arcsec
+
+
+def choosy(observations, sigmas_arcsec):
+    if "S000003" in observations.designation:
+        raise ValueError("not this one")
+    return sigmas_arcsec
+
+
+def aphelion(fit, scale=1):
+    return {"aphelion_au": scale * fit.orbit.a.value * (1 + fit.orbit.e)}
+
+
+def unruly(fit):
+    print("noise on standard output")
+    if fit.designation == "S000002":
+        raise ZeroDivisionError("no good")
+    if fit.designation == "S000003":
+        os._exit(3)
+    return {"fine": True}
+
+
+def endless(places):
+    time.sleep(3600)
+"""
+
+
+@pytest.fixture
+def config(tmp_path):
+    (tmp_path / "mine.py").write_text(MODULE)
+    (tmp_path / "factor.py").write_text("FACTOR = 2\n")
+    return write_config(tmp_path, 4)
+
+
+def test_a_method_a_rule_and_a_stage_beside_the_config_all_take_effect(config):
+    plain = stored(reduced(config).store)["S000001"]
+    stage = "stages=[{name: far, function: 'mine:aphelion', options: {scale: 10}}]"
+    own = ["preliminary.method=mine:straight_line", "weighting.plugin=mine:wider", stage]
+    store = reduced(config, *own).store
+    fit = stored(store)["S000001"]
+    assert fit["preliminary_roots"][0]["method"] == "mine:straight_line"
+    assert fit["chi2"] == pytest.approx(plain["chi2"] / 4, rel=1e-3)
+    elements = fit["elements"]
+    far = stored(store, stage="far")["S000001"]["aphelion_au"]
+    assert far == pytest.approx(10 * (2 * elements["a_au"] - elements["q_au"]))
+
+
+def test_editing_a_plugin_or_what_it_imports_repeats_its_stage(config, tmp_path):
+    stage = "stages=[{name: far, function: 'mine:aphelion'}]"
+    reduced(config, stage)
+    (tmp_path / "unrelated.py").write_text("X = 1\n")
+    assert computed(reduced(config, stage)) == {}
+    (tmp_path / "factor.py").write_text("FACTOR = 30\n")
+    assert computed(reduced(config, stage)) == {"far": 4}
+
+
+def test_fit_finds_a_plugin_beside_its_config(config, cli, tmp_path):
+    change = "preliminary.method=mine:straight_line"
+    fits = cli("fit", tmp_path / "incoming", "--config", config, "--set", change, "--json").json
+    assert {fit["preliminary_roots"][0]["method"] for fit in fits} == {"mine:straight_line"}
+
+
+def test_a_missing_plugin_is_refused_before_any_work(config):
+    with pytest.raises(InputError, match="mine has no function absent"):
+        load_config(config, ["weighting.plugin=mine:absent"])
+
+
+def test_a_weighting_rule_that_fails_on_one_object_costs_only_that(config):
+    report = reduced(config, "weighting.plugin=mine:choosy")
+    assert report.outcomes == {"converged": 3, "error": 1}
+    assert "not this one" in stored(report.store)["S000003"]["message"]
+
+
+def test_plugins_that_raise_hang_or_kill_their_worker_cost_only_their_objects(config, served):
+    expected = states(reduced(config, "name=plain", "rejection.reject_chi2=8.001").store)
+    changes = [
+        "stages=[{name: unruly, function: 'mine:unruly'}]",
+        "overrides.S000004={preliminary: {method: 'mine:endless'}, budget: {max_seconds: 1}}",
+        "execution={workers: 1, chunk_size: 2}",
+    ]
+    [report] = run_json(config, *(f"--set={change}" for change in changes), env=served, status=1)
+    fits = stored(report["store"])
+    assert {name: fit["outcome"] for name, fit in fits.items()} == {
+        "S000001": "converged",
+        "S000002": "converged",
+        "S000003": "error",
+        "S000004": "over_budget",
+    }
+    assert states(report["store"]) == expected | {"S000003": None, "S000004": None}
+    assert stored(report["store"], stage="unruly")["S000001"]["fine"]
+    assert "The stage unruly failed for S000002: ZeroDivisionError: no good" in report["problems"]
+    # Only the death may have been chance, so only it is tried again.
+    assert computed(reduced(config, *changes[1:])) == {"preliminary": 1, "fit": 1}
