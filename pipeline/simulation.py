@@ -19,6 +19,7 @@ from piazzi.ephemeris.timescales import tdb_days_to_utc
 from piazzi.pipeline.correction.places import observe
 from piazzi.pipeline.observations.table import Observations
 from piazzi.pipeline.orbit import Orbit
+from piazzi.pipeline.photometry import apparent_magnitude
 
 # The places are free of any catalogue's bias, so they name the one that is never corrected.
 CATALOGUE = "Gaia3"
@@ -76,7 +77,7 @@ def simulate_batch(
     """Every orbit at every date at which it is far enough from the Sun, object by object."""
     dates = len(schedule.tdb_days)
     turn = np.tile(np.arange(dates), len(orbits))
-    ra, dec = np.concatenate([_true_places(orbit, schedule) for orbit in orbits], axis=1)
+    ra, dec, magnitude = np.concatenate([_true_places(orbit, schedule) for orbit in orbits], axis=1)
     clear = _clear_of_sun(
         ra, dec, (schedule.sun_au - schedule.observer_au)[turn], min_elongation_deg
     )
@@ -88,6 +89,8 @@ def simulate_batch(
         designation=np.repeat([orbit.designation for orbit in orbits], dates),
         ra_rad=ra,
         dec_rad=dec,
+        magnitude=magnitude,
+        band=np.where(np.isnan(magnitude), "", "V"),
         rms_ra_cosdec_arcsec=rms,
         rms_dec_arcsec=rms,
         line=np.arange(1, len(ra) + 1),
@@ -107,11 +110,13 @@ def _observer(site: Site) -> Observations:
     )
 
 
-def _true_places(orbit: Orbit, schedule: Schedule) -> tuple[Floats, Floats]:
+def _true_places(orbit: Orbit, schedule: Schedule) -> tuple[Floats, Floats, Floats]:
+    """RA, Dec, and V if the orbit has an absolute magnitude."""
     days, observer_au, observer_au_per_day, sun_au, _ = schedule
     trajectory = orbit.trajectory(float(days.min()), float(days.max()))
     places = observe(trajectory, days, observer_au, observer_au_per_day, sun_au, bend_light=True)
-    return places.ra_rad, places.dec_rad
+    magnitude = apparent_magnitude(orbit, places.target[:, :3], observer_au, sun_au)
+    return places.ra_rad, places.dec_rad, magnitude
 
 
 def _clear_of_sun(ra: Floats, dec: Floats, to_sun_au: Floats, least_deg: float) -> Mask:

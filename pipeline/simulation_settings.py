@@ -24,6 +24,8 @@ from piazzi.pipeline.simulation import Schedule, simulate_batch
 
 # A range's dates fall on multiples of 864 ms, which every format prints without rounding.
 DATE_DECIMALS = 5
+# A smaller epoch is surely an MJD or a year.
+LARGEST_MJD = 1e6
 MOST_DATES = 1_000_000
 LARGEST_SIGMA_ARCSEC = 3600.0
 _RANGE = re.compile(r"(?P<first>.+?)\.\.(?P<last>.+)/\s*(?P<count>\d{1,9})\s*")
@@ -120,8 +122,8 @@ def _targets(settings: SimulationSettings, model: ForceModel, orbits: list[Orbit
         raise InputError("Give either an orbit or elements to simulate.")
     if orbits:
         return orbits
-    if settings.epoch_jd_tdb is None or not math.isfinite(settings.epoch_jd_tdb):
-        raise InputError("Elements need their epoch, as a Julian date in TDB.")
+    if settings.epoch_jd_tdb is None or not LARGEST_MJD < settings.epoch_jd_tdb < math.inf:
+        raise InputError("Elements need their epoch, as a Julian date in TDB such as 2461000.5.")
     given, epoch = settings.elements, settings.epoch_jd_tdb - J2000_JD
     for name, elements in ELEMENT_SETS.items():
         if set(given) == set(elements.names):

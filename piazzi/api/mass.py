@@ -199,7 +199,8 @@ def mass_search(
     """Rank objects by the sigma that each would give the perturber's GM, the best first."""
     setup, orbits = as_setup(config), as_orbits(perturber_orbit)
     settings = mass_settings(setup, perturbers=(str(perturber),))
-    (ranking,) = rank_test_bodies(load_fits(source, object, setup), settings, orbits=orbits)
+    fits, rejection = load_fits(source, object, setup), setup.fit_settings().rejection
+    (ranking,) = rank_test_bodies(fits, settings, rejection=rejection, orbits=orbits)
     for name, reason in ranking.unused:
         logging.getLogger("piazzi").warning("Object %s is left out: %s.", name, reason)
     return pd.json_normalize(ranking.to_documents())

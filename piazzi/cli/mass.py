@@ -1,6 +1,6 @@
 """`piazzi mass`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -15,6 +15,17 @@ if TYPE_CHECKING:
     from piazzi.pipeline.mass.search import Ranking
     from piazzi.pipeline.mass.settings import MassSettings
     from piazzi.pipeline.orbit import Orbit
+
+_FIT_ONLY = (
+    "epoch",
+    "nongrav_law",
+    "preliminary",
+    "triplet",
+    "elements",
+    "solver",
+    "fix",
+    "priors",
+)
 
 
 @dataclass(frozen=True)
@@ -86,7 +97,6 @@ def mass(
     """Weigh planets or asteroids by their pull on all the test bodies in the files."""
     from piazzi.api._inputs import load_fits
     from piazzi.api._masses import as_orbits
-    from piazzi.api._setup import nongrav_terms
     from piazzi.pipeline.exchange.writing import check_output
     from piazzi.pipeline.mass.document import residual_columns
     from piazzi.pipeline.mass.estimate import estimate_masses
@@ -100,12 +110,12 @@ def mass(
         return
     if residuals:
         check_output(residuals, [*files, *(weighing.perturber_orbit or ())])
-    setup = replace(inputs.setup(), fitting={"nongrav": nongrav_terms(nongrav)})
+    setup = inputs.setup().with_method(nongrav=nongrav, **dict.fromkeys(_FIT_ONLY))
     orbits = as_orbits(weighing.perturber_orbit)
     settings, rejection = weighing.settings(setup, orbits), setup.fit_settings().rejection
     fits = load_fits(files, inputs.object, setup, jobs)
     if search:
-        rankings = rank_test_bodies(fits, settings, orbits=orbits)
+        rankings = rank_test_bodies(fits, settings, rejection=rejection, orbits=orbits)
         _show_rankings(rankings, json)
         answered = all(ranking.prospects for ranking in rankings)
     else:

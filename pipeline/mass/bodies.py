@@ -13,6 +13,9 @@ from piazzi.pipeline.mass.system import Masses, TestBody
 from piazzi.pipeline.orbit import Orbit
 from piazzi.pipeline.result import Fit, Outcome
 
+Unused = list[tuple[str, str]]
+"""Objects that take no part, each with the reason."""
+
 
 class Candidate(NamedTuple):
     body: TestBody
@@ -41,7 +44,7 @@ def _gm_fitted_with(perturber: Perturber, orbits: Sequence[Orbit]) -> float:
 
 def choose_bodies(
     fits: Sequence[Fit], perturbers: Sequence[Perturber]
-) -> tuple[list[Candidate], list[tuple[str, str]]]:
+) -> tuple[list[Candidate], Unused]:
     """The objects that can serve, and each of the others with the reason why not."""
     chosen, unused = [], []
     for fit in fits:

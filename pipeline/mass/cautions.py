@@ -10,8 +10,7 @@ from piazzi.pipeline.mass.units import DETECTION_SIGMAS, Estimate
 # The two methods solve one problem, so more than this between them means that it is not linear.
 AGREEMENT_SIGMAS = 0.1
 AGREEMENT_OF_ERRORS = 0.02
-# As for a fit: an orbit that needs more of its observations dropped does not describe them.
-MOST_REJECTED = 0.25
+MOST_NAMED = 5
 # Residuals this much above their assigned errors make the formal sigma plainly too small.
 LARGEST_UNIT_WEIGHT_ERROR = 1.3
 
@@ -25,14 +24,18 @@ def cautions(result: MassResult, settings: MassSettings) -> Iterator[str]:
     yield from _about_spread(result, result.variational)
     if (error := result.unit_weight_error or 0) > LARGEST_UNIT_WEIGHT_ERROR:
         yield f"The residuals are {error:.1f} times their assigned errors: the sigma is too small."
-    if result.variational.gm_km3_s2 < -DETECTION_SIGMAS * result.variational.sigma_km3_s2:
-        yield "GM is significantly negative: systematic errors or another force are at work."
-    for body in result.bodies:
-        if (rejected := 1 - body.used.mean()) > MOST_REJECTED:
-            yield (
-                f"Even with the mass free, {rejected:.0%} of the observations of "
-                f"{body.arc.designation} are rejected. Do not trust what it says."
-            )
+    yield from _about_value(result, result.variational)
+    for body in [body for body in result.bodies if body.misfit][:MOST_NAMED]:
+        yield f"Do not trust what object {body.arc.designation} says: {body.misfit}."
+
+
+def _about_value(result: MassResult, variational: Estimate) -> Iterator[str]:
+    (gm, sigma), known = variational, result.ephemeris_gm_km3_s2
+    advice = "Suspect systematic errors, or a force that is not modelled, such as A2."
+    if gm < -DETECTION_SIGMAS * sigma:
+        yield f"GM is {-gm / sigma:.1f} sigma below zero. {advice}"
+    elif known and abs(gm - known) > DETECTION_SIGMAS * sigma and not result.simulated:
+        yield f"GM is {abs(gm - known) / sigma:.1f} sigma from the ephemeris's value. {advice}"
 
 
 def _about_trials(result: MassResult, variational: Estimate, given: bool) -> Iterator[str]:

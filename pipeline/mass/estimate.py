@@ -3,21 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from piazzi.pipeline.mass.bodies import Candidate, choose_bodies, starting_masses
+from piazzi.pipeline.mass.bodies import Candidate, Unused, choose_bodies, starting_masses
 from piazzi.pipeline.mass.cautions import cautions
 from piazzi.pipeline.mass.findings import findings
 from piazzi.pipeline.mass.omissions import remainders
 from piazzi.pipeline.mass.result import MassResult
+from piazzi.pipeline.mass.selection import misfit
 from piazzi.pipeline.mass.settings import MassSettings
-from piazzi.pipeline.mass.system import LostBodyError, Masses, System
+from piazzi.pipeline.mass.system import Masses, System, UnsettledError
 from piazzi.pipeline.mass.trials import MapTrials, find_parabola
-from piazzi.pipeline.mass.variational import UnsettledError
-from piazzi.pipeline.mass.widening import solve_from_start
+from piazzi.pipeline.mass.widening import solve_each, solve_from_start
 from piazzi.pipeline.orbit import Orbit
 from piazzi.pipeline.result import Fit
 from piazzi.pipeline.settings import Rejection
-
-Unused = list[tuple[str, str]]
 
 
 def estimate_masses(
@@ -43,21 +41,44 @@ def estimate_masses(
         ]
     else:
         results = _results(system, settings, map_trials)
-    simulated = any(fit.arc.observations.simulated.any() for fit in fits)
-    return [replace(result, unused=tuple(unused), simulated=simulated) for result in results]
+    return [replace(result, unused=tuple(unused)) for result in results]
 
 
 def _solve(
     candidates: list[Candidate], unused: Unused, masses: Masses, rejection: Rejection
 ) -> System:
-    """A body that cannot be followed joins `unused`, and the others go on without it."""
-    while candidates:
-        try:
-            return _without_unfelt_masses(solve_from_start(candidates, masses, rejection))
-        except LostBodyError as lost:
-            unused.append(lost.args)
-            candidates = [c for c in candidates if c.body.arc.designation != lost.args[0]]
-    raise UnsettledError("no object can serve as a test body")
+    """If the joint solution fails, those bodies that fail alone too are moved to `unused`."""
+    candidates = _without_misfits(candidates, unused, masses, rejection)
+    try:
+        return _together(candidates, masses, rejection)
+    except UnsettledError:
+        solved = solve_each(candidates, masses, rejection, unused)
+        return _together([candidate for candidate, _ in solved], masses, rejection)
+
+
+def _without_misfits(
+    candidates: list[Candidate], unused: Unused, masses: Masses, rejection: Rejection
+) -> list[Candidate]:
+    """A partial orbit that no mass repairs, such as a comet's, would only mislead the others.
+
+    If there are no others it is all that can be had, and `cautions` warns of it.
+    """
+    sound = [candidate for candidate in candidates if candidate.whole]
+    doubtful = [candidate for candidate in candidates if not candidate.whole]
+    misfits: Unused = []
+    for candidate, system in solve_each(doubtful, masses, rejection, misfits):
+        if cause := misfit(system.blocks[0].body):
+            misfits.append((candidate.body.arc.designation, cause))
+        else:
+            sound.append(candidate)
+    unused += misfits if sound else []
+    return sound or candidates
+
+
+def _together(candidates: list[Candidate], masses: Masses, rejection: Rejection) -> System:
+    if not candidates:
+        raise UnsettledError("no object can serve as a test body")
+    return _without_unfelt_masses(solve_from_start(candidates, masses, rejection))
 
 
 def _without_unfelt_masses(system: System) -> System:

@@ -12,6 +12,7 @@ from piazzi.pipeline.exchange.elements import transformed
 from piazzi.pipeline.mass.encounters import body_encounters
 from piazzi.pipeline.mass.omissions import Remainder, omission
 from piazzi.pipeline.mass.result import BodyResult, MassResult, Scatter
+from piazzi.pipeline.mass.selection import misfit
 from piazzi.pipeline.mass.system import Block, System
 
 
@@ -58,6 +59,7 @@ def _body_results(system: System, index: int) -> list[BodyResult]:
             with_mass,
             without_mass,
             _element_correlations(block, covariance, index),
+            misfit(block.body),
         )
         results.append(result)
     return results

@@ -69,7 +69,7 @@ def _units(document: Document, brief: bool) -> str:
     quantities = [
         ("GM, km³/s²", "gm_km3_s2", "gm_sigma_km3_s2", "gm_probable_error_km3_s2"),
         (
-            "reciprocal",
+            "reciprocal mass",
             "reciprocal_mass",
             "reciprocal_mass_sigma",
             "reciprocal_mass_probable_error",
@@ -91,7 +91,7 @@ def _units(document: Document, brief: bool) -> str:
 
 
 def _checks(document: Document) -> str:
-    lines = []
+    lines, scale = [], document["unit_weight_error"]
     if known := document["ephemeris"]:
         lines.append(
             f"The ephemeris has GM {known['gm_km3_s2']:.10g} km³/s², reciprocal "
@@ -99,7 +99,7 @@ def _checks(document: Document) -> str:
         )
     if document["parabola"] and document["variational"]:
         lines.append(f"The variational equation gives GM {_gm(document['variational'])} km³/s².")
-    lines.append(f"The error of unit weight is {document['unit_weight_error']:.2f}.")
+    lines.append(f"Herget's probable error is scaled by the error of unit weight, {scale:.2f}.")
     if document["bodies"]:
         lines.append(
             f"RMS {format_size(document['rms_arcsec'])}″ and chi-square {document['chi2']:,.1f} "

@@ -40,6 +40,8 @@ class BodyResult:
     with_mass: Scatter
     without_mass: Scatter
     element_correlations: dict[str, float]
+    misfit: str
+    """Why its orbit is partial in this solution, if it is."""
 
 
 class Omission(NamedTuple):
@@ -73,7 +75,10 @@ class MassResult:
     unused: tuple[tuple[str, str], ...] = ()
     """Each object that took no part, and why."""
     notes: tuple[str, ...] = ()
-    simulated: bool = False
+
+    @property
+    def simulated(self) -> bool:
+        return any(body.arc.observations.simulated.any() for body in self.bodies)
 
     @property
     def method(self) -> str:

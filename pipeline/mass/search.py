@@ -5,22 +5,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from piazzi.pipeline.mass.bodies import choose_bodies, starting_masses
+from piazzi.pipeline.mass.bodies import Unused, choose_bodies, starting_masses
 from piazzi.pipeline.mass.document import encounter_document, gm_document
 from piazzi.pipeline.mass.encounters import body_encounters
 from piazzi.pipeline.mass.perturbers import Perturber
 from piazzi.pipeline.mass.result import Encounter
 from piazzi.pipeline.mass.settings import MassSettings
-from piazzi.pipeline.mass.system import LostBodyError, Masses, System, TestBody
+from piazzi.pipeline.mass.system import Masses
 from piazzi.pipeline.mass.units import Estimate
+from piazzi.pipeline.mass.widening import solve_each
 from piazzi.pipeline.orbit import Orbit
 from piazzi.pipeline.result import Fit
+from piazzi.pipeline.settings import Rejection
 
 
 class Prospect(NamedTuple):
     designation: str
     estimate: Estimate
-    """One linear step from the object's own fit: its sigma is sound, its value a first look."""
     encounter: Encounter | None
 
 
@@ -28,7 +29,7 @@ class Ranking(NamedTuple):
     perturber: Perturber
     prospects: list[Prospect]
     """The smallest sigma first."""
-    unused: list[tuple[str, str]]
+    unused: Unused
 
     def to_documents(self) -> list[dict[str, Any]]:
         weights = np.array([prospect.estimate.sigma_km3_s2**-2 for prospect in self.prospects])
@@ -49,37 +50,32 @@ class Ranking(NamedTuple):
 
 
 def rank_test_bodies(
-    fits: Sequence[Fit], settings: MassSettings, *, orbits: Sequence[Orbit] = ()
+    fits: Sequence[Fit],
+    settings: MassSettings,
+    *,
+    rejection: Rejection = Rejection(),  # noqa: B008
+    orbits: Sequence[Orbit] = (),
 ) -> list[Ranking]:
-    """Rank by the sigma that each object alone would give, for each perturber in turn.
+    """Rank by the sigma that each object alone gives, for each perturber in turn.
 
     A close pass is not enough. It counts only as far as the observations on both sides of it
-    keep the orbit from absorbing the deflection, and the sigma says how far that is.
+    keep the orbit from absorbing the deflection, and the sigma says how far that is. Each object
+    gets a full solution, since the best are those whose fits have rejected the signal.
     """
-    return [_rank(fits, p) for p in starting_masses(fits, settings, orbits).perturbers]
+    perturbers, start, *_ = starting_masses(fits, settings, orbits)
+    alone = [Masses((p,), gm, gm, (0,)) for p, gm in zip(perturbers, start[:, None], strict=True)]
+    return [_rank(fits, masses, rejection) for masses in alone]
 
 
-def _rank(fits: Sequence[Fit], perturber: Perturber) -> Ranking:
-    chosen, unused = choose_bodies(fits, (perturber,))
-    prospects = []
-    for body, _ in chosen:
-        try:
-            prospect = _prospect(body, perturber)
-        except LostBodyError as lost:
-            unused.append(lost.args)
-            continue
-        if prospect:
-            prospects.append(prospect)
+def _rank(fits: Sequence[Fit], masses: Masses, rejection: Rejection) -> Ranking:
+    candidates, unused = choose_bodies(fits, masses.perturbers)
+    (perturber,), prospects = masses.perturbers, []
+    for _, system in solve_each(candidates, masses, rejection, unused):
+        body = system.blocks[0].body
+        if estimate := system.estimate(0, system.normals):
+            strongest = next(iter(body_encounters(body, perturber, estimate)), None)
+            prospects.append(Prospect(body.arc.designation, estimate, strongest))
         else:
             unused.append((body.arc.designation, "its orbit absorbs any change of the mass"))
-    return Ranking(perturber, sorted(prospects, key=lambda p: p.estimate.sigma_km3_s2), unused)
-
-
-def _prospect(body: TestBody, perturber: Perturber) -> Prospect | None:
-    gm = np.array([perturber.gm_in(body.orbit.model)])
-    system = System.of([body], Masses((perturber,), gm, gm, (0,)))
-    estimate = system.estimate(0, system.normals)
-    if estimate is None:
-        return None
-    encounters = body_encounters(system.blocks[0].body, perturber, estimate)
-    return Prospect(body.arc.designation, estimate, encounters[0] if encounters else None)
+    prospects.sort(key=lambda prospect: prospect.estimate.sigma_km3_s2)
+    return Ranking(perturber, prospects, unused)

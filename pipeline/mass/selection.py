@@ -10,10 +10,11 @@ import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
 from piazzi.pipeline.correction import outliers
-from piazzi.pipeline.correction.differential import natural_scales
+from piazzi.pipeline.correction.differential import natural_scales, refit
 from piazzi.pipeline.correction.robust import soft_weights
+from piazzi.pipeline.determination.coverage import shortfall
 from piazzi.pipeline.mass.joint import Normals, totals_without_each
-from piazzi.pipeline.mass.system import TETHER_KM3_S2, Block, System
+from piazzi.pipeline.mass.system import TETHER_KM3_S2, Block, System, TestBody
 from piazzi.pipeline.observations.table import Forced
 from piazzi.pipeline.settings import Rejection
 
@@ -71,3 +72,9 @@ def _selected(block: Block, known: Normals, rejection: Rejection) -> Block:
     scales = np.append(natural_scales(arc, orbit, block.equations), [TETHER_KM3_S2] * masses)
     used, _ = outliers.select(longer, equations, scales, rejection)
     return block.weighing(used[:count].astype(float))
+
+
+def misfit(body: TestBody) -> str:
+    """What makes the body's orbit partial even so, as a clause; nothing if it covers its arc."""
+    cause = shortfall(body.arc, refit(body.arc, body.orbit, body.used))
+    return cause and f"even with the mass free, {cause[0].lower()}{cause[1:].rstrip('.')}"

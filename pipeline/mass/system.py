@@ -8,7 +8,7 @@ import numpy as np
 
 from piazzi.ephemeris.arrays import Floats, Mask
 from piazzi.ephemeris.constants import KM3_S2_PER_AU3_DAY2
-from piazzi.ephemeris.errors import PropagationError
+from piazzi.ephemeris.errors import PiazziError, PropagationError
 from piazzi.pipeline.correction.equations import Equations, linearize
 from piazzi.pipeline.mass.joint import Elimination, Normals, eliminate
 from piazzi.pipeline.mass.perturbers import Perturber, with_masses
@@ -21,8 +21,14 @@ from piazzi.pipeline.orbit import Orbit
 TETHER_KM3_S2 = 1e8
 
 
-class LostBodyError(PropagationError):
-    """A test body cannot be followed over its arc. The arguments are its name and the cause."""
+class UnsettledError(PiazziError):
+    """No solution was reached. The message is the cause, as a clause."""
+
+    @classmethod
+    def lost(cls, orbit: Orbit, cause: object) -> Self:
+        return cls(
+            f"the orbit of {orbit.designation} cannot be followed ({str(cause).rstrip('.')})"
+        )
 
 
 class TestBody(NamedTuple):
@@ -60,13 +66,13 @@ class Block:
         try:
             equations = linearize(body.arc, replace(orbit, free=free, covariance=None))
         except PropagationError as error:
-            raise LostBodyError(orbit.designation, str(error)) from error
+            raise UnsettledError.lost(orbit, error) from error
         own = 6 + len(orbit.free)
         units = np.array([1.0] * own + [1 / KM3_S2_PER_AU3_DAY2] * len(perturbers))
         columns = np.diag(units)[[True] * own + [p in acting for p in perturbers]]
         augmented = np.dstack([equations.weighted_partials @ columns, equations.weighted_residuals])
         if not np.isfinite(augmented).all():
-            raise LostBodyError(orbit.designation, "Its orbit gives no finite places.")
+            raise UnsettledError.lost(orbit, "its places are not finite")
         return cls(body._replace(orbit=orbit), equations, columns, augmented)
 
     @cached_property

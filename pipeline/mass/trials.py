@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from piazzi.pipeline.mass.parabola import Parabola, Trial, fit_parabola
 from piazzi.pipeline.mass.settings import HEAVIEST_GM_KM3_S2
-from piazzi.pipeline.mass.system import LostBodyError, Masses, System, TestBody
+from piazzi.pipeline.mass.system import Masses, System, TestBody, UnsettledError
 from piazzi.pipeline.mass.units import Estimate
-from piazzi.pipeline.mass.variational import UnsettledError, adjust
+from piazzi.pipeline.mass.variational import adjust
 
 # Spaced as in Herget's example, and wide enough that chi-square rises far above its rounding.
 TRIAL_SIGMAS = (-3.0, -1.0, 0.0, 1.0, 3.0)
@@ -38,7 +38,7 @@ def run_trial(job: TrialJob) -> Trial | None:
     """The least chi-square with one mass held, or None if no orbits fit with that mass."""
     try:
         system = adjust(System.of(job.bodies, job.masses))
-    except (UnsettledError, LostBodyError):
+    except UnsettledError:
         return None
     steps, _ = system.solve(system.normals)
     return Trial(job.gm_km3_s2, system.normals.chi2_at(steps))

@@ -8,8 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
-from piazzi.ephemeris.errors import PiazziError
-from piazzi.pipeline.mass.system import LostBodyError, System
+from piazzi.pipeline.mass.system import System, UnsettledError
 
 # A correction of a tenth of a sigma a body is linear, and the last one is taken as such.
 CONVERGED_CHI2_A_BODY = 0.01
@@ -17,10 +16,6 @@ MAX_ITERATIONS = 30
 # After this many iterations the weights stand, so that they cannot oscillate.
 REWEIGHING_ITERATIONS = 15
 MAX_HALVINGS = 10
-
-
-class UnsettledError(PiazziError):
-    """The corrections do not converge."""
 
 
 def adjust(system: System, reweigh: Callable[[System], System] | None = None) -> System:
@@ -42,7 +37,7 @@ def _advance(system: System, steps: Floats) -> System:
         try:
             bodies = system.bodies_at(steps, fraction)
             moved = System.of(bodies, system.masses.shifted(fraction * steps))
-        except LostBodyError:
+        except UnsettledError:
             continue
         if moved.tethered_chi2 < system.tethered_chi2:
             return moved

@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 
 from piazzi.ephemeris.errors import PropagationError
-from piazzi.pipeline.mass.bodies import Candidate
+from piazzi.pipeline.mass.bodies import Candidate, Unused
 from piazzi.pipeline.mass.selection import select, soften
-from piazzi.pipeline.mass.system import LostBodyError, Masses, System, TestBody
+from piazzi.pipeline.mass.system import Masses, System, TestBody, UnsettledError
 from piazzi.pipeline.mass.variational import adjust
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.observations.table import Forced
@@ -42,6 +42,17 @@ def solve_from_start(
         orbits, masses = [block.body.orbit for block in system.blocks], system.masses
 
 
+def solve_each(
+    candidates: Sequence[Candidate], masses: Masses, rejection: Rejection, unused: Unused
+) -> Iterator[tuple[Candidate, System]]:
+    """Each body's solution by itself. One that has none is added to `unused`."""
+    for candidate in candidates:
+        try:
+            yield candidate, solve_from_start([candidate], masses, rejection)
+        except UnsettledError as failure:
+            unused.append((candidate.body.arc.designation, str(failure)))
+
+
 def _with_every_row(arc: Arc, orbit: Orbit) -> TestBody:
     return TestBody(arc, orbit, np.not_equal(arc.forced, Forced.OUT.value).astype(float))
 
@@ -57,7 +68,7 @@ def _start(candidate: Candidate, masses: Masses) -> tuple[TestBody, Iterator[Arc
     try:
         body = body._replace(orbit=body.orbit.at(_best_observed_date(body)))
     except PropagationError as error:
-        raise LostBodyError(body.arc.designation, str(error)) from error
+        raise UnsettledError.lost(body.orbit, error) from error
     return body, _windows(body)
 
 
