@@ -16,6 +16,9 @@ RIVAL_CHI2 = 14.0
 _SAME_SIGMAS = 4.0
 # A rejected observation costs more than any that is kept, so nothing is gained by dropping it.
 _REJECTED_CHI2 = 12.0
+# Parallax lets a very near orbit bend through almost any few places, but the chance that an
+# object is so near falls as the square of its distance.
+_NEARBY_AU, _NEARNESS_CHI2 = 0.1, 4.0
 # Three of a million known objects are interstellar, so such an orbit must earn its place.
 _INTERSTELLAR_CHI2 = 25.0
 # No planet has ever thrown a comet out faster than 4 km/s.
@@ -25,13 +28,15 @@ _FASTEST_KM_S = 120.0
 
 
 def misfit(arc: Arc, solution: Solution) -> float:
-    """χ², with a charge for each observation that the solution leaves out."""
+    """χ², with charges for the observations left out and for hugging the observer."""
     dropped = ~solution.used & (arc.forced != Forced.OUT.value)
-    return solution.chi2 + _REJECTED_CHI2 * float(np.sum(arc.crowding[dropped] ** -2))
+    nearness = math.log(max(_NEARBY_AU / solution.equations.distance_au.max(), 1.0))
+    charges = _REJECTED_CHI2 * np.sum(arc.crowding[dropped] ** -2) + _NEARNESS_CHI2 * nearness
+    return solution.chi2 + float(charges)
 
 
 def cost(arc: Arc, solution: Solution) -> float:
-    """The misfit, with a charge for being improbable."""
+    """The misfit, with a charge for being interstellar."""
     interstellar = _escape_speed_km_s(solution.orbit) > _INTERSTELLAR_KM_S
     return misfit(arc, solution) + _INTERSTELLAR_CHI2 * interstellar
 

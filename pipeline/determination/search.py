@@ -24,8 +24,8 @@ from piazzi.pipeline.preliminary.candidate import Preliminary, Root
 from piazzi.pipeline.preliminary.methods import preliminary_orbits
 from piazzi.pipeline.settings import FitSettings
 
-# An orbit known less well than this may have a rival that Gauss's triplets did not show.
-_BEYOND_RIVALS_SIGMA = 0.02
+# An orbit known less well, or seen more briefly, may have a rival that no triplet showed.
+_BEYOND_RIVALS_SIGMA, _BEYOND_RIVALS_DAYS = 0.02, 5.0
 # A root that misses by this many times more than the best, and then some, is no rival.
 _POOR_ROOT_FACTOR, _POOR_ROOT_ARCSEC = 5.0, 3.0
 # A window whose median χ² stays above this has not been fitted.
@@ -56,7 +56,7 @@ class Search:
         self._follow(window, preliminary)
         if self._in_doubt():
             self._follow_method(window, "herget")
-        if self._in_doubt() or self.solutions[0].adjustment.weakest_sigma > _BEYOND_RIVALS_SIGMA:
+        if self._may_have_rivals():
             self._follow_method(window, "ranging")
 
         tried = [window]
@@ -79,12 +79,18 @@ class Search:
                 self._blank, state=state, model=self._blank.model.with_parameters(known)
             )
             self._keep(self._finished(self._rough(arc, orbit, _allowed(arc), "known orbit")))
-        if self._in_doubt() or self.solutions[0].adjustment.weakest_sigma > _BEYOND_RIVALS_SIGMA:
+        if self._may_have_rivals():
             self.solutions.clear()
         return bool(self.solutions)
 
     def _in_doubt(self) -> bool:
         return not self.solutions or leaves_doubt(self._arc, self.solutions[0])
+
+    def _may_have_rivals(self) -> bool:
+        brief = self._arc.tdb_days[-1] - self._arc.tdb_days[0] < _BEYOND_RIVALS_DAYS
+        if brief or self._in_doubt():
+            return True
+        return self.solutions[0].adjustment.weakest_sigma > _BEYOND_RIVALS_SIGMA
 
     def _other_windows(self) -> Iterator[slice]:
         """First among what the best solution dropped, since that may be the real object."""

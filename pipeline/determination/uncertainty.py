@@ -20,8 +20,8 @@ from piazzi.pipeline.preliminary.sampling import sample_orbits
 
 SAMPLE_COUNT = 200
 _LEAST_RISE, _GREATEST_RISE = 0.5, 2.0
-# Ranging assumes a conic, which serves for one apparition and a loosely known orbit.
-_RANGING_DAYS, _RANGING_SIGMA = 300.0, 0.01
+# Ranging assumes a conic, which serves for days, or for an apparition if the orbit is loose.
+_RANGING_DAYS, _LOOSE_RANGING_DAYS, _RANGING_SIGMA = 5.0, 300.0, 0.01
 # A Gaussian cloud has fewer than one sample in 10,000 so far out.
 _STRAY_SIGMAS, _STRAY_SHARE = 4.0, 0.01
 _TYPICAL_SHARE = 0.8
@@ -46,8 +46,9 @@ def draw_samples(arc: Arc, solutions: list[Solution]) -> tuple[State, ...]:
     """Equally likely orbits at the epoch of the first solution, spread over its rivals too."""
     best = solutions[0]
     state, model, used = best.orbit.state, best.orbit.model, arc[best.used]
-    short = used.tdb_days[-1] - used.tdb_days[0] < _RANGING_DAYS and used.optical.all()
-    if short and (best.adjustment.weakest_sigma > _RANGING_SIGMA or len(solutions) > 1):
+    loose = best.adjustment.weakest_sigma > _RANGING_SIGMA or len(solutions) > 1
+    longest_days = _LOOSE_RANGING_DAYS if loose else _RANGING_DAYS
+    if used.tdb_days[-1] - used.tdb_days[0] < longest_days and used.optical.all():
         ephemeris = load_ephemeris(model.kernels)
         where = {"near": state, "tdb_days": state.tdb_days, "model": model}
         if samples := sample_orbits(used, ephemeris, SAMPLE_COUNT, 0, **where):  # type: ignore[arg-type]

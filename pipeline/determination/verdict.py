@@ -63,7 +63,11 @@ def judge(
         free_chi2 = solution.chi2
         solution = _in_chosen_elements(arc, solution, settings.correction, epoch_days, ledger)
         freedom += len(settings.correction.fixed) + len(settings.correction.priors)
-        partial = partial or _conflict(solution.chi2 - free_chi2, settings.correction)
+        conflict = _conflict(solution.chi2 - free_chi2, settings.correction)
+        if settings.correction.fixed or settings.correction.priors:
+            partial = partial or conflict
+        elif conflict:
+            notes += (conflict,)
 
     orbit = replace(solution.orbit, magnitude=magnitude)
     outcome = Outcome.UNDERDETERMINED if loose else Outcome.CONVERGED
@@ -176,8 +180,11 @@ def _in_chosen_elements(
 
 
 def _conflict(rise_chi2: float, correction: Correction) -> str:
-    if (correction.fixed or correction.priors) and rise_chi2 > _CONFLICT_CHI2:
-        return (
-            f"The observations contradict the fixed elements or priors: χ² rose by {rise_chi2:.0f}."
-        )
-    return ""
+    if rise_chi2 < _CONFLICT_CHI2:
+        return ""
+    if correction.fixed or correction.priors:
+        return f"The observations contradict the constraints: χ² rose by {rise_chi2:.0f}."
+    return (
+        f"The solver {correction.solver} is not least squares: its χ² is higher by "
+        f"{rise_chi2:.0f}, and its sigmas are wider to match."
+    )
