@@ -3,6 +3,7 @@
 import numpy as np
 
 from piazzi.ephemeris.arrays import Floats, Integers, Mask
+from piazzi.ephemeris.constants import JULIAN_YEAR_DAYS
 from piazzi.pipeline.observations.grouping import run_starts
 
 # One night's places share their reference stars, clock and weather, and together are worth
@@ -13,6 +14,23 @@ PLACES_PER_NIGHT = 4
 # from day to day as well. Such a run of D days counts as √D nights.
 STARING_PLACES_PER_DAY = 12
 LONGEST_GAP_IN_RUN_DAYS = 5
+
+# The star catalogues of the time had zone errors of about this size, which no table corrects and
+# every place of an apparition shares: arcseconds before 1950, and before 1995.
+ZONE_ERRORS_ARCSEC = ((1950, 0.5), (1995, 0.2))
+
+
+def zone_factors(apparitions: Integers, tdb_days: Floats, sigma_arcsec: Floats) -> Floats:
+    """Factors on the sigmas that keep an apparition's mean no better than its catalogues.
+
+    The mean has variance 1/W for a total weight W, and should have 1/W + z² for a zone error z.
+    """
+    years = 2000 + tdb_days / JULIAN_YEAR_DAYS
+    ends, errors = zip(*ZONE_ERRORS_ARCSEC, strict=True)
+    zone_arcsec = np.array([*errors, 0.0])[np.searchsorted(ends, years)]
+    shared = np.bincount(apparitions, (zone_arcsec / sigma_arcsec) ** 2)
+    factors: Floats = np.sqrt(1 + shared[apparitions] * (zone_arcsec > 0))
+    return factors
 
 
 def crowding_factors(series: Integers, local_days: Floats, in_space: Mask) -> tuple[Floats, Floats]:

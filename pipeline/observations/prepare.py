@@ -13,8 +13,9 @@ from piazzi.ephemeris.model import KernelFiles
 from piazzi.ephemeris.planets import Ephemeris, calendar_date, load_ephemeris
 from piazzi.ephemeris.timescales import J2000_MJD, utc_to_tdb_days
 from piazzi.pipeline.observations import weighting
+from piazzi.pipeline.observations.apparitions import apparition_labels
 from piazzi.pipeline.observations.arc import Arc
-from piazzi.pipeline.observations.crowding import crowding_factors
+from piazzi.pipeline.observations.crowding import crowding_factors, zone_factors
 from piazzi.pipeline.observations.debias import catalogue_bias_arcsec
 from piazzi.pipeline.observations.grouping import group
 from piazzi.pipeline.observations.locate import Observers, locate
@@ -131,7 +132,13 @@ def _crowding(batch: _Batch, weights: weighting.Weights) -> Floats:
     local_days = table.utc_mjd + table.utc_day_fraction + observers.longitude_turns + 0.5
     nightly, running = crowding_factors(series, local_days, observers.in_space)
     # An .rwo file's sigmas already allow for the night, but not for the run.
-    return np.where(counted, np.where(weights.given, 1, nightly) * running, 1)
+    factors = np.where(counted, np.where(weights.given, 1, nightly) * running, 1)
+
+    rows = np.flatnonzero(counted & weights.by_default)
+    apparitions = apparition_labels(batch.tdb_days[rows]) + batch.owner[rows]
+    sigma_arcsec = weights.sigmas_arcsec[rows, 1] * factors[rows]
+    factors[rows] *= zone_factors(apparitions, batch.tdb_days[rows], sigma_arcsec)
+    return factors
 
 
 def _antennas(table: Observations, observers: Observers, tdb_days: Floats) -> Floats:

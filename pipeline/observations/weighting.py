@@ -39,6 +39,8 @@ class Weights:
     source: Texts
     forced: Integers
     given: Mask
+    by_default: Mask
+    """The rows that still have the sigma of their station and era."""
     """Whether the sigmas began as those of another fitter."""
 
     def assign(self, rows: Mask, sigmas_arcsec: Floats, source: str) -> None:
@@ -48,6 +50,7 @@ class Weights:
         changed = chosen.any(axis=1)
         self.correlation[changed] = 0
         self.source[changed] = source
+        self.by_default[changed] = False
 
 
 def default_weights(table: Observations, stations: Groups, catalogues: Groups) -> Weights:
@@ -62,7 +65,8 @@ def default_weights(table: Observations, stations: Groups, catalogues: Groups) -
         kinds.spread([errors.sigma_time_s for errors in expected]),
         kinds.spread([errors.source for errors in expected], object),
         table.forced.astype(np.int8),
-        np.zeros(len(table), bool),
+        given=np.zeros(len(table), bool),
+        by_default=np.ones(len(table), bool),
     )
 
 
