@@ -7,10 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
+from piazzi.pipeline.layout import format_table
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON alone, one object a line.")]
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_NUMBER = re.compile(r"[-+−±]?[\d.]|-?$")
 
 
 def print_json(document: Mapping[str, Any]) -> None:
@@ -27,12 +28,4 @@ def warn(text: str) -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Align the columns: numbers to the right, words to the left. None prints as a dash."""
-    body = [["-" if cell is None else str(cell) for cell in row] for row in rows]
-    columns = []
-    for title, *cells in zip(header, *body, strict=True):
-        width = max(map(len, (title, *cells)))
-        align = str.rjust if all(map(_NUMBER.match, cells)) else str.ljust
-        columns.append([align(cell, width) for cell in (title, *cells)])
-    for line in zip(*columns, strict=True):
-        print_text("  ".join(line).rstrip())
+    print_text(format_table(header, rows))
