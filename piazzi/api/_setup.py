@@ -49,15 +49,15 @@ class Setup:
     def with_method(
         self,
         *,
-        epoch: "Epoch | None",
-        nongrav: str | Iterable[str] | None,
-        nongrav_law: str | None,
-        preliminary: str | None,
-        triplet: Iterable[int] | None,
-        elements: str | None,
-        solver: str | None,
-        fix: Mapping[str, float | None] | None,
-        priors: Mapping[str, tuple[float, float]] | None,
+        epoch: "Epoch | None" = None,
+        nongrav: str | Iterable[str] | None = None,
+        nongrav_law: str | None = None,
+        preliminary: str | None = None,
+        triplet: Iterable[int] | None = None,
+        elements: str | None = None,
+        solver: str | None = None,
+        fix: Mapping[str, float | None] | None = None,
+        priors: Mapping[str, tuple[float, float]] | None = None,
     ) -> Self:
         """With the options of `piazzi fit`, checked before any file is read."""
         fitting = {

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from piazzi.pipeline.result import Fit
 
 Document = dict[str, Any]
-_FIT_ONLY = ("nongrav_law", "preliminary", "triplet", "elements", "solver", "fix", "priors")
 
 
 @dataclass(frozen=True)
@@ -109,7 +108,7 @@ def weights(
     from piazzi.pipeline.weights.result import WeightAnalysis, leverage_table
     from piazzi.pipeline.weights.settings import WeightAnalysisSettings
 
-    setup = inputs.setup().with_method(epoch=epoch, nongrav=nongrav, **dict.fromkeys(_FIT_ONLY))
+    setup = inputs.setup().with_method(epoch=epoch, nongrav=nongrav)
     given: dict[str, Any] = {"elements": elements, "max_combinations": max_combinations}
     settings = replace(
         (setup.config and setup.config.weights) or WeightAnalysisSettings(),
