@@ -33,10 +33,10 @@ Epoch: TypeAlias = "Date | float"
 MOST_DATES = 200_000
 _MILLISECOND_DAYS = 1e-3 / DAY_S
 _UNIT_S = {
-    **dict.fromkeys(("s", "sec", "second"), 1),
-    **dict.fromkeys(("m", "min", "minute"), 60),
-    **dict.fromkeys(("h", "hr", "hour"), 3600),
-    **dict.fromkeys(("d", "day"), 86_400),
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1),
+    **dict.fromkeys(("m", "min", "minute", "minutes"), 60),
+    **dict.fromkeys(("h", "hr", "hour", "hours"), 3600),
+    **dict.fromkeys(("d", "day", "days"), 86_400),
 }
 
 
@@ -93,7 +93,7 @@ def _step_days(step: "str | Quantity | timedelta") -> float:
     if isinstance(step, timedelta):
         days = step.total_seconds() / DAY_S
     elif isinstance(step, str):
-        if match := re.fullmatch(r"(\d+\.?\d*|\.\d+) *([a-z]+?)s?", step.strip().lower()):
+        if match := re.fullmatch(r"(\d+\.?\d*|\.\d+) *([a-z]+)", step.strip().lower()):
             days = float(match[1]) * _UNIT_S.get(match[2], math.nan) / DAY_S
     else:
         with suppress(AttributeError, ValueError, TypeError):

@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -187,7 +188,7 @@ class Orbit:
 
     def to_document(self) -> dict[str, Any]:
         """What `piazzi orbit --json` prints."""
-        return saved_document(self._saved)
+        return deepcopy(saved_document(self._saved))
 
     def to_boinor(self) -> Any:
         """The osculating heliocentric orbit, as a `boinor.twobody.Orbit`."""

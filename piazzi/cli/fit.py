@@ -109,9 +109,9 @@ class Tables:
 
 @with_option_groups
 def fit(
-    inputs: Inputs,
     method: Method,
     tables: Tables,
+    inputs: Inputs,
     files: Annotated[
         list[str] | None,
         typer.Argument(metavar="FILE...", help="Astrometry: files, folders, or - for stdin."),

@@ -16,6 +16,8 @@ from piazzi.ephemeris.self_attraction import without_designation
 from piazzi.pipeline.exchange.values import Document, finite, numbers
 from piazzi.pipeline.orbit import Orbit
 
+_ROUNDING = 2 * np.finfo(float).eps
+
 
 @dataclass(frozen=True, eq=False)
 class Elements:
@@ -74,7 +76,12 @@ def transformed(covariance: Floats, jacobian: Floats) -> Floats:
     change = np.eye(len(covariance))
     change[:6, :6] = jacobian
     result = change @ covariance @ change.T
-    return (result + result.T) / 2
+    # An element that was held fixed comes out as the rounding of much larger terms.
+    known = (
+        result.diagonal() > _ROUNDING * (np.abs(change) @ np.abs(covariance.diagonal()) ** 0.5) ** 2
+    )
+    symmetric: Floats = (result + result.T) / 2 * np.outer(known, known)
+    return symmetric
 
 
 def elements_document(orbit: Orbit) -> Document:

@@ -29,6 +29,8 @@ from piazzi.pipeline.text import read_text
 
 FORMATS = ("json", "mpcorb", "mpc_orb", "comet")
 _JSON_START = re.compile(r"[\[{]")
+_JSON_LINE = re.compile(r'\A\s*[\[{]|^\{"', re.MULTILINE)
+_LONGEST_PREAMBLE = 100_000
 _NEXT_JSON_LINE = re.compile(r"\n\{")
 
 
@@ -89,14 +91,15 @@ def read_orbit_file(
 
 
 def _records(text: str) -> Iterable[Record]:
-    if _JSON_START.match(text.lstrip()):
-        return _json_records(text)
+    # Warnings may stand above the JSON, if both of a command's streams were saved.
+    if first := _JSON_LINE.search(text, 0, _LONGEST_PREAMBLE):
+        return _json_records(text, first.start())
     return orbfit_records(text) if END_OF_HEADER in text else line_records(text)
 
 
-def _json_records(text: str) -> Iterator[Record]:
+def _json_records(text: str, position: int) -> Iterator[Record]:
     """From one JSON value or many, on one line each or spread over several."""
-    decoder, position, line = json.JSONDecoder(), 0, 1
+    decoder, line = json.JSONDecoder(), 1 + text.count("\n", 0, position)
     while start := _JSON_START.search(text, position):
         line += text.count("\n", position, start.start())
         try:

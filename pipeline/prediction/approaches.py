@@ -26,6 +26,8 @@ SAMPLE_COUNT = 500
 LINEAR_FRACTION = 0.1
 # Another likely orbit's pass within two months of the best one's is the same encounter.
 SAME_ENCOUNTER_DAYS = 60.0
+# An impact with this much to spare needs no samples.
+CERTAIN_SIGMAS = 6.0
 _NUDGE_DAYS = 1e-6
 
 
@@ -113,8 +115,10 @@ def _with_sigmas(approach: Approach, encounter: Encounter, axes: Floats) -> Appr
     time = approach.tdb_days
     position, velocity = np.split(encounter.state(time), 2)
     if approach.impact:  # The time at which |r| reaches the surface.
-        sigma_days = np.linalg.norm(position @ axes[:3] / (position @ velocity))
-        return replace(approach, sigma_time_s=float(sigma_days) * DAY_S, sampled=True)
+        sigma_s = float(np.linalg.norm(position @ axes[:3] / (position @ velocity))) * DAY_S
+        return replace(
+            approach, sigma_time_s=sigma_s, sampled=_might_miss(position, velocity, axes)
+        )
     # The time at which r·v vanishes. The distance is stationary then, so it feels no such shift.
     slope = (encounter.recession(time) - encounter.recession(time - _NUDGE_DAYS)) / _NUDGE_DAYS
     delays = -(velocity @ axes[:3] + position @ axes[3:]) / slope
@@ -128,6 +132,13 @@ def _with_sigmas(approach: Approach, encounter: Encounter, axes: Floats) -> Appr
         farthest_km=approach.distance_km + 3 * sigma_km,
         sampled=bool(3 * np.linalg.norm(shifts_km) > LINEAR_FRACTION * approach.distance_km),
     )
+
+
+def _might_miss(position: Floats, velocity: Floats, axes: Floats) -> bool:
+    """A path misses when its angular momentum is more than that of a graze, |r| |v|."""
+    changes = np.cross(axes[:3].T, velocity) + np.cross(position, axes[3:].T)
+    worst = np.linalg.norm(np.cross(position, velocity)) + CERTAIN_SIGMAS * np.linalg.norm(changes)
+    return bool(worst > np.linalg.norm(position) * np.linalg.norm(velocity))
 
 
 def _with_samples(

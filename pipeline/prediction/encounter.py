@@ -20,7 +20,8 @@ ENTRY_HEIGHT_KM = 100.0
 # Short beside the month, so that no pass of the Moon falls between two looks. Close to a body
 # the integrator's own steps are shorter still.
 _LOOK_DAYS = 2.0
-_TIME_TOLERANCE_DAYS = 1e-9
+_SETTLED_DAYS = 1e-9
+_MOST_ITERATIONS = 60
 _RADII_KM = {body.name: body.radius_km for body in BODIES}
 
 
@@ -89,6 +90,15 @@ class Encounter:
 
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float:
-    from scipy.optimize import brentq
-
-    return float(brentq(function, low, high, xtol=_TIME_TOLERANCE_DAYS))
+    """False position, Illinois variant. SciPy's would take longer to import than a fit to run."""
+    at_low, at_high = function(low), function(high)
+    for _ in range(_MOST_ITERATIONS):
+        if (
+            at_high == at_low
+            or abs(step := at_high * (high - low) / (at_high - at_low)) < _SETTLED_DAYS
+        ):
+            break
+        value = function(guess := high - step)
+        low, at_low = (high, at_high) if value * at_high < 0 else (low, at_low / 2)
+        high, at_high = guess, value
+    return float(high)

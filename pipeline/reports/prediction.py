@@ -63,7 +63,7 @@ def approaches_report(designation: str, approaches: Sequence[Document]) -> str:
 def impact_text(impact: Document) -> str:
     sigma_s, hits, samples = impact["sigma_time_s"], impact["samples_hitting"], impact["samples"]
     share = f"{hits} of {samples} likely orbits hit"
-    if hits < samples or (sigma_s or 0) > _TIMED_IMPACT_S:
+    if samples and (hits < samples or sigma_s > _TIMED_IMPACT_S):
         time = impact["time_utc"][:16].replace("T", " ")
         return f"Possible impact on {_body(impact)} about {time} UTC: {share}."
     time = impact["time_utc"][:21].replace("T", " ") + " UTC"
@@ -76,6 +76,8 @@ def impact_text(impact: Document) -> str:
             f", {ENTRY_HEIGHT_KM:.0f} km above {abs(north):.2f}° {'S' if north < 0 else 'N'} "
             f"{abs(east):.2f}° {'W' if east < 0 else 'E'}"
         )
+    if sigma_s is None:
+        return f"{text}. The orbit has no covariance to say how surely."
     return f"{text}. {share}." if samples else f"{text}."
 
 
