@@ -24,6 +24,15 @@ _FIRST_MODERN_YEAR = 1925
 _HALF_MONTH, _LETTER, _COMET = "[A-HJ-Y]", "[A-HJ-Z]", "[CPDXAI]"
 _YEAR, _COUNT = r"[A-L]\d\d", r"[0-9A-Za-z]\d"
 
+_PERMANENT = re.compile(
+    rf"[1-9]\d*([PDI](-[A-Z]{{1,2}})?)?|({'|'.join(_PLANETS.values())}|\(\d+\)) \d{{1,3}}", re.ASCII
+)
+_PROVISIONAL = re.compile(
+    rf"[12A]\d{{3}} {_HALF_MONTH}{_LETTER}\d*|\d{{4}} (P-L|T-[123])"
+    rf"|{_COMET}/\d{{1,4}} [A-Z]{{1,2}}\d*(-[A-Z])?|S/\d{{4}} \S+ \d+",
+    re.ASCII,
+)
+
 _Rules = list[tuple[re.Pattern[str], Callable[..., str]]]
 
 
@@ -191,24 +200,20 @@ def is_comet(designation: str) -> bool:
 
 
 def is_permanent(designation: str) -> bool:
-    planets = "|".join(_PLANETS.values())
-    pattern = rf"[1-9]\d*([PDI](-[A-Z]{{1,2}})?)?|({planets}|\(\d+\)) \d{{1,3}}"
-    return bool(re.fullmatch(pattern, designation, re.ASCII))
+    return bool(_PERMANENT.fullmatch(designation))
 
 
 def is_provisional(designation: str) -> bool:
-    asteroid = rf"[12A]\d{{3}} {_HALF_MONTH}{_LETTER}\d*|\d{{4}} (P-L|T-[123])"
-    others = rf"{_COMET}/\d{{1,4}} [A-Z]{{1,2}}\d*(-[A-Z])?|S/\d{{4}} \S+ \d+"
-    return bool(re.fullmatch(f"{asteroid}|{others}", designation, re.ASCII))
+    return bool(_PROVISIONAL.fullmatch(designation))
 
 
 def unpack_columns(columns: str) -> tuple[str, str, str]:
     """The permanent, provisional and temporary names in columns 1-12 of an MPC record."""
     number, rest = columns[:5], columns[5:].strip()
-    permanent = _apply(_UNPACKING, number) or ""
+    permanent = (number[0] != " " and _apply(_UNPACKING, number)) or ""
     if not permanent and not re.fullmatch(r" {4}[ CPDXAIS]", number):
         return sort_name(normalize(columns))
-    if permanent and (fragment := _apply(_UNPACKING, columns.rstrip())):
+    if permanent and rest.islower() and (fragment := _apply(_UNPACKING, columns.rstrip())):
         return fragment, "", ""
     kind = number[4] if number[4].isalpha() and number[0] != "~" else ""
     # An asteroid first taken for a comet keeps that designation, with no type in column 5.

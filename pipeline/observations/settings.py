@@ -1,7 +1,7 @@
 """What the user can say about astrometry that the files leave open."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
 from piazzi.ephemeris.errors import InputError
 
@@ -41,6 +41,10 @@ class ReadSettings:
         for name, others in self.identities.items():
             if isinstance(others, str):
                 raise InputError(f"reading.identities: give the other names of {name} as a list")
+
+    def for_fixed_format(self) -> Self:
+        """What is said for one home-made table must not change a standard file read beside it."""
+        return replace(self, ra_unit=None, time_scale="utc")
 
 
 def how_to_set(name: str) -> str:

@@ -11,13 +11,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from piazzi.ephemeris.arrays import Floats, Integers, Mask
+from piazzi.ephemeris.errors import InputError
 from piazzi.pipeline.text.cells import Cells, as_text
+from piazzi.pipeline.text.files import MAX_LINES
 from piazzi.pipeline.text.numbers import parse_numbers
 
 # Longer cells are cut, so that one of them cannot widen a whole column. ADES allows 300.
 MAX_CELL_BYTES = 320
 # A table's header comes within this many lines of title, not counting comments.
 MAX_TITLE_LINES = 200
+# Each different header in a file, as PSV may have them, is a table of its own to be read.
+MAX_HEADERS = 1000
 # A quoted cell may hold line breaks, but a stray quote must not swallow the file.
 _MAX_LINES_IN_A_ROW = 10
 _DELIMITERS = "|\t;, "
@@ -71,27 +75,26 @@ class Sheet:
         return parse_numbers(self.cells(column), comma_may_group=self.delimiter == ",")
 
 
-def read_delimited(text: str, is_header: IsHeader) -> list[Sheet]:
+def read_delimited(text: str, is_header: IsHeader, *, name: str = "the table") -> list[Sheet]:
     """One sheet for each distinct header, or none if `is_header` accepts no line's cells."""
     first = find_header(text, is_header)
     if first is None:
         return []
     lines = _Lines(text)
     headers, skipped, notes = _scan(lines, *first, is_header)
+    first_lines = {header: index for index, header in reversed(headers.items())}
+    if len(first_lines) > MAX_HEADERS:
+        raise InputError(f"{name}: more than the limit of {MAX_HEADERS:,} different headers")
     rows = np.flatnonzero(~skipped)
-    header_lines = list(headers)
-    kinds = list(dict.fromkeys(headers.values()))
-    kind_of_header = np.array([kinds.index(header) for header in headers.values()])
-    kind_of_row = kind_of_header[np.searchsorted(header_lines, rows) - 1]
-    sheets = [
-        _cut(
-            lines,
-            rows[kind_of_row == kind],
-            header,
-            header_lines[np.argmax(kind_of_header == kind)],
-        )
-        for kind, header in enumerate(kinds)
-    ]
+    owners = np.array([first_lines[header] for header in headers.values()])
+    owner_of_row = owners[np.searchsorted(list(headers), rows) - 1]
+    sheets = []
+    for index in sorted(first_lines.values()):
+        own = rows[owner_of_row == index]
+        # Every cell takes a byte at least, unless the header is far wider than its rows.
+        if len(own) * len(headers[index].names) > max(len(lines.data), MAX_LINES):
+            raise InputError(f"{name}, line {index + 1}: far more columns than the rows have")
+        sheets.append(_cut(lines, own, headers[index], index))
     header = first[1]
     comments = [line for line in notes if _is_comment(line, header)]
     commented = (c for c in comments if len(split_row(c, header.delimiter)) == len(header.names))
@@ -145,9 +148,18 @@ class _Lines:
         self.content = np.frombuffer(self.data, np.uint8)
         self.ends = np.flatnonzero(self.content == ord("\n"))
         self.starts = np.concatenate([[0], self.ends[:-1] + 1])
+        self._marks: dict[str, tuple[Integers, Integers]] = {}
 
     def __getitem__(self, index: int) -> str:
         return self.data[self.starts[index] : self.ends[index]].decode()
+
+    def marks(self, character: str) -> tuple[Integers, Integers]:
+        """Where a character stands, and how many of them come before each line."""
+        if character not in self._marks:
+            places = np.flatnonzero(self.content == ord(character))
+            before = np.searchsorted(places, np.append(self.starts, len(self.content)))
+            self._marks[character] = places, before
+        return self._marks[character]
 
     def count(self, characters: Mask) -> Integers:
         return np.add.reduceat(characters.view(np.uint8), self.starts, dtype=np.uint16)
@@ -189,11 +201,10 @@ def _is_comment(line: str, header: Header) -> bool:
 def _cut(lines: _Lines, rows: Integers, header: Header, header_index: int) -> Sheet:
     """Locate the cells of plain rows all at once, and of the others one row at a time."""
     count = len(header.names)
-    marks = np.flatnonzero(lines.content == ord(header.delimiter))
-    first_mark = np.searchsorted(marks, np.append(lines.starts, len(lines.content)))
+    marks, first_mark = lines.marks(header.delimiter)
     plain = (np.diff(first_mark)[rows] == count - 1) & (header.delimiter != " ")
-    if b'"' in lines.data and header.delimiter != "|":
-        plain &= lines.count(lines.content == ord('"'))[rows] == 0
+    if header.delimiter != "|":
+        plain &= np.diff(lines.marks('"')[1])[rows] == 0
     edges = np.empty((len(rows), count + 1), np.intp, order="F")
     edges[:, 0], edges[:, -1] = lines.starts[rows] - 1, lines.ends[rows]
     if plain.any():

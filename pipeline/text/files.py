@@ -4,7 +4,9 @@ import codecs
 import gzip
 import io
 import os
+import re
 import sys
+import unicodedata
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -38,6 +40,9 @@ _BINARY_KINDS = {
 }
 # What editors, mailers and web pages put in place of the plain character, or between files.
 _LOOKALIKES = {"\xa0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\u200b": ""}
+_FULL_WIDTH = re.compile(
+    "[\uff0b\uff0d\uff0e\uff10-\uff1a]+"
+)  # digits and signs of East Asian keyboards
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -91,10 +96,12 @@ def decode_text(content: bytes, name: str) -> str:
     if not text.isascii():
         for lookalike, plain in _LOOKALIKES.items():
             text = text.replace(lookalike, plain)
+        text = _FULL_WIDTH.sub(lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
+        text = unicodedata.normalize("NFC", text)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    # DOS ended files with a control-Z.
-    return text.rstrip("\x1a\0").replace("\0", "\ufffd")
+    # DOS ended files with a control-Z, and some programs pad fields with zeros.
+    return text.rstrip("\x1a\0").replace("\0", " ")
 
 
 def check_line_lengths(text: str, name: str, ending: str = "\n") -> None:

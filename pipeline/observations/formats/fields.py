@@ -39,6 +39,7 @@ _ALIASES = {
     "dec": "declination decl de delta",
     **{"raMinutes": "ram ramin", "raSeconds": "ras rasec"},
     **{"decMinutes": "decm decmin dem", "decSeconds": "decs decsec des"},
+    "decSign": "decsign sign",
     "rmsRA": _error_names("ra") + " sigmaracosdec rmsracosdec",
     "rmsDec": _error_names("dec"),
     "mag": "magnitude",
@@ -91,6 +92,12 @@ def recognize(title: str) -> tuple[str, str]:
     return _FIELD_OF[key], unit
 
 
+def _doubt(title: str, name: str) -> tuple[bool, ...]:
+    """Ranks rival titles. Beside a column "Dec (deg)", one named "Delta" is a distance."""
+    title, name = title.lower(), name.lower()
+    return title != name, not title.startswith(name), title.startswith(("alpha", "delta"))
+
+
 def is_astrometry_header(titles: list[str]) -> bool:
     names = {recognize(title)[0] for title in titles}
     measures = {"ra", "dec"} <= names or names & {"raStar", "obsCenter", "delay", "doppler"}
@@ -123,7 +130,9 @@ class Fields:
             name, unit = recognize(title)
             if name in columns and columns[name].title == title:
                 raise InputError(f"{file}: two columns are named {title!r}; remove or rename one")
-            if name and (name not in columns or title.lower() == name.lower()):
+            if name and (
+                name not in columns or _doubt(title, name) < _doubt(columns[name].title, name)
+            ):
                 columns[name] = Column(title, unit, partial(load, index))
         return cls(file, lines, columns, comma_may_group)
 

@@ -76,8 +76,8 @@ def _names(records: Records, faults: Faults) -> tuple[Texts, dict[str, Texts]]:
     )
     faults.note(designations == "", "no designation in columns 1-12")
     return designations, {
-        "provID": spread([provisional for _, provisional, _ in names], rows, object),
-        "trkSub": spread([own for _, _, own in names], rows, object),
+        "provID": spread([provisional for _, provisional, _ in names], rows),
+        "trkSub": spread([own for _, _, own in names], rows),
     }
 
 

@@ -5,9 +5,10 @@ import re
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from piazzi.ephemeris.arrays import Integers
+from piazzi.ephemeris.arrays import Integers, Mask
 from piazzi.pipeline.observations.designations import unpack_columns
 from piazzi.pipeline.text.cells import Cells
 
@@ -61,20 +62,31 @@ class Page(NamedTuple):
 
 
 def find_records(text: str) -> Page:
-    lines = [line.rstrip() for line in text.encode("latin-1", errors="replace").split(b"\n")]
-    lengths = np.fromiter(map(len, lines), np.intp, len(lines))
-    characters = np.array(lines, dtype=f"S{WIDTH}").view(np.uint8).reshape(-1, WIDTH)
-    regular = (lengths == WIDTH) & (characters[:, 0] != ord("#"))
-    regular &= (characters[:, 15:19] - np.uint8(ord("0")) < 10).all(axis=1)
-    regular &= (characters[:, 19] == ord(" ")) & (characters[:, 22] == ord(" "))
-    regular &= (characters[:, 3] != ord(" ")) | (characters[:, 0] == ord(" "))
-    rows = np.flatnonzero(regular)
+    content = text.encode("latin-1", errors="replace") + b"\n"
+    if b" \n" in content or b"\t\n" in content:
+        content = b"\n".join(map(bytes.rstrip, content.split(b"\n")))
+    buffer = np.frombuffer(content.ljust(WIDTH), np.uint8)
+    ends = np.flatnonzero(buffer == ord("\n"))
+    starts = np.concatenate([[0], ends[:-1] + 1])
+    rows = np.flatnonzero(ends - starts == WIDTH)
+    records = Records(sliding_window_view(buffer, WIDTH)[starts[rows]], rows + 1)
+    if not (regular := _is_regular(records.characters)).all():
+        records = records.take(np.flatnonzero(regular))
+    is_odd = ends > starts
+    is_odd[records.lines - 1] = False
     odd = {
-        row + 1: lines[row].decode("latin-1")
-        for row in np.flatnonzero(~regular & (lengths > 0)).tolist()
+        row + 1: content[starts[row] : ends[row]].decode("latin-1")
+        for row in np.flatnonzero(is_odd).tolist()
     }
-    del lines
-    return _sort_odd_lines(odd, Records(characters[rows], rows + 1))
+    return _sort_odd_lines(odd, records)
+
+
+def _is_regular(characters: NDArray[np.uint8]) -> Mask:
+    """Whether the date is in its place, and the line is neither a comment nor a header."""
+    first, blank = characters[:, 0], ord(" ")
+    regular: Mask = (characters[:, 15:19] - np.uint8(ord("0")) < 10).all(axis=1)
+    regular &= (characters[:, 19] == blank) & (characters[:, 22] == blank) & (first != ord("#"))
+    return regular & ((characters[:, 3] != blank) | (first == blank))
 
 
 def _sort_odd_lines(odd: dict[int, str], records: Records) -> Page:

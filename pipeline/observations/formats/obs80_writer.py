@@ -11,7 +11,7 @@ from piazzi.pipeline.observations.designations import pack, unpack_columns
 from piazzi.pipeline.observations.formats import ades, codes
 from piazzi.pipeline.observations.formats.ades_rows import Losses, Row
 from piazzi.pipeline.observations.formats.context import header_from_context, parse_context
-from piazzi.pipeline.observations.station_sigmas import FIRST_CCD_YEAR
+from piazzi.pipeline.observations.station_sigmas import likely_mode
 
 _MODE_CODES = {"PHO": " ", "CCD": "C", "TDI": "C", "CMO": "B", "ENC": "e", "MER": "T", "MIC": "M"}
 _MODE_CODES |= {"OCC": "E", "PMT": "H", "NOR": "N", "VID": "n"}
@@ -137,7 +137,7 @@ def _optical(row: Row) -> list[tuple[str, str]]:
         code = "A"
     else:
         # No code says "unknown", so write the technique that the weights would have assumed.
-        likely = "C" if int(row["obsTime"][:4]) >= FIRST_CCD_YEAR else " "
+        likely = _MODE_CODES[likely_mode(row["stn"], int(row["obsTime"][:4]))]
         code = _MODE_CODES.get(row.get("mode", ""), likely)
     return [(code, first), *second]
 

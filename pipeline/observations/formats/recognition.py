@@ -17,7 +17,7 @@ from piazzi.pipeline.text.delimited import find_header
 from piazzi.pipeline.text.files import check_line_lengths, decode_text
 
 _OPENING_CHARACTERS = 10_000
-_OBS80 = re.compile(r"(?m)^[^,;|\t\n]{13}..\d{4} \d\d \d\d[-+ .\d]{31}.{21}\w{3} *$")
+_OBS80 = re.compile(r"(?m)^#?[^,;|\t\n]{13}..\d{4} \d\d \d\d[-+ .\d]{31}.{21}\w{3} *$")
 _ORBITS = "orbital elements, not astrometry"
 _OTHER_CONTENTS = {
     r"(?m)^.{7} +[\d.]+ +[\d.]+ [I-K]\d\d[1-9A-C][1-9A-V] ": f"MPCORB's {_ORBITS}",
@@ -42,18 +42,19 @@ def read_content(
     except InputError as error:
         raise NoAstrometryError(str(error)) from None
     del content
+    fixed = settings.for_fixed_format()
     if is_xml(text):
         check_line_lengths(text, file, ending=">")
-        return read_xml(text, file, settings, annotate=annotate), "ADES XML"
+        return read_xml(text, file, fixed, annotate=annotate), "ADES XML"
     check_line_lengths(text, file)
     opening = text[:_OPENING_CHARACTERS]
     if not _OBS80.search(opening) and "$$SOE" not in opening:
         if table := read_table(text, file, settings, annotate=annotate):
             return table, "a table of astrometry" if table.excluded else "a table's header alone"
         if is_rwo(text):
-            return read_rwo(text, file, settings, annotate=annotate), "an OrbFit .rwo file"
+            return read_rwo(text, file, fixed, annotate=annotate), "an OrbFit .rwo file"
         if is_jpl_radar(text):
-            return read_jpl_radar(text, file, settings, annotate=annotate), "JPL's radar table"
+            return read_jpl_radar(text, file, fixed, annotate=annotate), "JPL's radar table"
     found = read_obs80(text, file, annotate=annotate)
     if not len(found.observations) and (other := _describe(opening, bool(found.excluded))):
         raise NoAstrometryError(

@@ -36,8 +36,7 @@ def read_places(
     fields: Fields, settings: ReadSettings, optical: Mask, faults: Faults
 ) -> dict[str, Any]:
     """The columns of `Observations` that hold the place and its precision."""
-    ra_deg, ra_step_deg = _read_angle(fields, "ra", settings)
-    dec_deg, dec_step_deg = _read_angle(fields, "dec", settings)
+    (ra_deg, ra_step_deg), (dec_deg, dec_step_deg) = _read_angles(fields, settings)
     if "raStar" in fields:
         occulted = np.isnan(ra_deg) & np.isnan(dec_deg)
         ra_deg, dec_deg = np.where(occulted, _place_beside_star(fields), (ra_deg, dec_deg))
@@ -85,43 +84,42 @@ def _coarse_step(ra_deg: Floats, dec_deg: Floats) -> Floats:
     return steps
 
 
-def _read_angle(fields: Fields, name: str, settings: ReadSettings) -> tuple[Floats, Floats]:
-    """Degrees, and for sexagesimal cells the worth of the last digit in degrees."""
-    if f"{name}Minutes" in fields:
-        cells = (
-            fields.cells(name)
-            + b" "
-            + fields.cells(f"{name}Minutes")
-            + b" "
-            + fields.cells(f"{name}Seconds")
-        )
-        return _read_sexagesimal(np.strings.strip(cells), fields, name, settings)
-    values, not_decimal = fields.numbers(name)
-    with np.errstate(over="ignore"):
-        degrees = values * _DEGREES_PER[_decimal_unit(values, not_decimal, fields, name, settings)]
-    if not not_decimal.any():
-        return degrees, np.broadcast_to(np.nan, len(degrees))
-    others, steps = _read_sexagesimal(
-        np.where(not_decimal, fields.cells(name), b""), fields, name, settings
-    )
-    return np.where(not_decimal, others, degrees), steps
+def _read_angles(fields: Fields, settings: ReadSettings) -> list[tuple[Floats, Floats]]:
+    """For ra and dec: degrees, and for sexagesimal cells the worth of the last digit in degrees."""
+    angles, unit = [], ""
+    for name in ("ra", "dec"):
+        if f"{name}Minutes" in fields:
+            parts = [fields.cells(name + part) for part in ("Sign", "", "Minutes", "Seconds")]
+            cells = parts[0] + parts[1] + b" " + parts[2] + b" " + parts[3]
+            angles.append(_read_sexagesimal(np.strings.strip(cells), name, fields.unit(name)))
+            continue
+        values, not_decimal = fields.numbers(name)
+        if fields.unit(name) in _DEGREES_PER:
+            unit = fields.unit(name)
+        elif name == "ra":
+            unit = _ra_unit(values, not_decimal, fields, settings)
+        elif unit != "radians":
+            unit = "degrees"
+        with np.errstate(over="ignore"):
+            angle = values * _DEGREES_PER.get(unit, np.nan), np.broadcast_to(np.nan, len(values))
+        if not_decimal.any():
+            cells = np.where(not_decimal, fields.cells(name), b"")
+            others, steps = _read_sexagesimal(cells, name, fields.unit(name))
+            angle = np.where(not_decimal, others, angle[0]), steps
+        angles.append(angle)
+    return angles
 
 
-def _decimal_unit(
-    values: Floats, not_decimal: Mask, fields: Fields, name: str, settings: ReadSettings
-) -> str:
-    if fields.unit(name) in _DEGREES_PER:
-        return fields.unit(name)
-    if name == "dec":
-        return "radians" if (fields.unit("ra") or settings.ra_unit) == "radians" else "degrees"
-    if settings.ra_unit:
-        return settings.ra_unit
+def _ra_unit(values: Floats, not_decimal: Mask, fields: Fields, settings: ReadSettings) -> str:
+    """The unit of decimal right ascensions whose title states none, or "" to refuse them."""
     decimal = ~np.isnan(values)
+    if decimal.any() and (unit := settings.ra_unit):
+        is_possible = 2 * (values > 360 / _DEGREES_PER[unit]).sum() <= decimal.sum()
+        return unit if is_possible else "degrees"
     is_ades = fields.has_ades_title("obsTime") and fields.has_ades_title("stn")
+    if decimal.sum() < not_decimal.sum() and not (values > 24).any():
+        return ""  # Sexagesimal cells that were cut short.
     if is_ades or (values > 24).any() or not decimal.any():
-        return "degrees"
-    if decimal.sum() < not_decimal.sum():  # A sexagesimal cell that was cut short.
-        values[decimal] = np.nan
         return "degrees"
     row = np.argmax(decimal)
     raise InputError(
@@ -130,21 +128,16 @@ def _decimal_unit(
     )
 
 
-def _read_sexagesimal(
-    cells: Cells, fields: Fields, name: str, settings: ReadSettings
-) -> tuple[Floats, Floats]:
+def _read_sexagesimal(cells: Cells, name: str, stated_unit: str) -> tuple[Floats, Floats]:
     _, (sign, units, hour_mark, degree_mark, *rest), decimals = match_numerals(_SEXAGESIMAL, cells)
     seconds, step_s = sexagesimal(np.array([units, *rest]), decimals[[1, 4, 5]])
-    stated = fields.unit(name) or settings.ra_unit
     mostly_over_24 = 2 * (units > 24).sum() > (units >= 0).sum()
-    in_hours = name == "ra" and stated != "degrees" and (stated == "hours" or not mostly_over_24)
+    in_hours = name == "ra" and stated_unit != "degrees" and not mostly_over_24
     scale = np.where((hour_mark > 0) | (in_hours & ~(degree_mark > 0)), 15, 1) / 3600
-    marked = match_numerals(_WITH_DEGREE_SIGN, np.where(np.isnan(units), cells, b"")).values.prod(
-        axis=0
-    )
-    return np.where(np.isnan(units), marked, sign * seconds * scale), np.where(
-        np.isnan(units), np.nan, step_s * scale
-    )
+    rest_of_cells = np.where(np.isnan(units), cells, b"")
+    marked = match_numerals(_WITH_DEGREE_SIGN, rest_of_cells).values.prod(axis=0)
+    degrees = np.where(np.isnan(units), marked, sign * seconds * scale)
+    return degrees, np.where(np.isnan(units), np.nan, step_s * scale)
 
 
 def _place_beside_star(fields: Fields) -> tuple[Floats, Floats]:

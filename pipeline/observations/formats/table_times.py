@@ -19,7 +19,7 @@ _TIMESTAMP = re.compile(
     r"(?:(?:,? +|[Tt_])(\d\d?)[: ](\d\d?)(?:[: ](\d\d?(?:[.,]\d*)?))?)?"
     r" ?(?:([Aa])\.?[Mm]\.?|([Pp])\.?[Mm]\.?)? ?(?:[Zz]|UTC?|GMT)? ?(?:([-+])(\d\d):?(\d\d)?)?"
 )
-_DAY_COUNT = re.compile(r"(-?)(\d+)([.,]\d*)?")
+_DAY_COUNT = re.compile(r"(-?)(\d+)(?:([.,]\d*)|(?:\.0)? (\d\d?):(\d\d):(\d\d(?:[.,]\d*)?))?")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"({'|'.join(_MONTHS)})[a-z]*\.?"
 _NAMED_MONTHS = [
@@ -55,9 +55,9 @@ def read_times(fields: Fields, settings: ReadSettings, faults: Faults) -> Times:
         _read_day_counts(np.where(is_calendar, b"", cells), name, times, fields, settings)
     faults.note(cells == b"", "no time")
     faults.note(np.isnan(times.mjd + times.day_fraction), "the time {} is not a valid date", cells)
-    scale = fields.unit(name) or fields.unit("time")
+    scale = fields.unit(name) or fields.unit("time") * (name in ("date", "year"))
     if scale not in ("utc", "tai", "tt", "tdb"):
-        scale = "utc" if fields.has_ades_title(name) and name == "obsTime" else settings.time_scale
+        scale = "utc" if cells[:1].tobytes().rstrip(b"\0").endswith(b"Z") else settings.time_scale
     return times if scale == "utc" else _to_utc(times, scale)
 
 
@@ -156,7 +156,9 @@ def _read_day_counts(
     cells: Cells, name: str, times: Times, fields: Fields, settings: ReadSettings
 ) -> None:
     """The whole days and the fraction are read apart, since one float blurs a JD by 20 µs."""
-    matched, (sign, days, fraction), decimals = match_numerals(_DAY_COUNT, cells)
+    matched, (sign, days, fraction, *clock), decimals = match_numerals(_DAY_COUNT, cells)
+    clock_s = clock[0] * 3600 + clock[1] * 60 + clock[2]
+    fraction = np.where(decimals[2], fraction, np.nan_to_num(clock_s) / DAY_S)
     is_jd = (days >= _SMALLEST_JD) & (days < 2 * _SMALLEST_JD)
     small = days < _SMALLEST_JD / 10
     matched &= is_jd | (small & (name != "jd"))
@@ -174,8 +176,8 @@ def _read_day_counts(
                     f"be an MJD or a spreadsheet's count of days; {how_to_set('day_count')}"
                 )
     if name not in ("jd", "mjd"):
-        matched &= decimals[2] > 0
-    carry, day_fraction = np.divmod(sign * np.where(decimals[2], fraction, 0) + zero_mjd % 1, 1)
+        matched &= is_jd | (decimals[2] > 0) | (clock_s >= 0)
+    carry, day_fraction = np.divmod(sign * fraction + zero_mjd % 1, 1)
     times.mjd[matched] = (sign * days + np.floor(zero_mjd) + carry)[matched]
     times.day_fraction[matched] = day_fraction[matched]
     # A writer may have dropped the last zeros, so the longest cell tells the precision.

@@ -2,26 +2,27 @@
 
 import re
 from dataclasses import replace
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
-from piazzi.ephemeris.arrays import Floats, Mask, Texts
+from piazzi.ephemeris.arrays import Floats, Texts
 from piazzi.ephemeris.errors import InputError
-from piazzi.pipeline.observations.designations import normalize, normalize_temporary, sort_name
 from piazzi.pipeline.observations.formats import ades, codes
 from piazzi.pipeline.observations.formats.fields import Fields
+from piazzi.pipeline.observations.formats.table_names import (
+    first_present,
+    official_names,
+    read_designations,
+    read_stations,
+)
 from piazzi.pipeline.observations.formats.table_places import read_places
 from piazzi.pipeline.observations.formats.table_times import read_times
 from piazzi.pipeline.observations.formats.values import Faults
-from piazzi.pipeline.observations.settings import ReadSettings, how_to_set
+from piazzi.pipeline.observations.settings import ReadSettings
 from piazzi.pipeline.observations.table import Astrometry, Forced, Kind, Observations
-from piazzi.pipeline.text.cells import distinct, map_cells, spread
+from piazzi.pipeline.text.cells import map_cells
 
-# A longer cell is no name, and would widen the column for every row.
-_MAX_NAME_CHARACTERS = 64
-_OFFICIAL_NAMES = ("permID", "provID", "object", "alias")
 _ARCSEC_PER = {"mas": 1e-3, "degrees": 3600.0, "radians": 648_000 / np.pi}
 # No survey's typical error is this small, so such figures are degrees.
 _SMALLEST_TYPICAL_SIGMA_ARCSEC = 5e-4
@@ -47,13 +48,13 @@ def read_fields(
     optical = np.broadcast_to(radar.get("kind", Kind.OPTICAL) == Kind.OPTICAL, len(fields))
     places = read_places(fields, settings, optical, faults)
     given_precision_days = fields.numbers("precTime")[0] / 1e6
-    official, provisional = _official_names(fields)
+    official, provisional = official_names(fields)
     legible = ~np.isnan(times.mjd) | ~np.isnan(places["dec_rad"])
     faults.note(fields.texts("mode", str.upper) == "OFF", "an offset from a planet, not a position")
     observations = Observations.of(
         len(fields),
-        designation=_designations(fields, official, settings, legible, faults),
-        station=_stations(fields, settings, faults),
+        designation=read_designations(fields, official, settings, legible, faults),
+        station=read_stations(fields, settings, faults),
         utc_mjd=times.mjd,
         utc_day_fraction=times.day_fraction,
         precision_time_days=np.where(
@@ -84,71 +85,6 @@ def read_fields(
     )
     found = Astrometry(observations, (), notices, annotations)
     return _with_second_echoes(found, fields, faults)
-
-
-def _first_present(columns: list[Texts]) -> Texts:
-    chosen = columns[0]
-    for column in columns[1:]:
-        if (missing := chosen == "").any():
-            chosen = column if missing.all() else np.where(missing, column, chosen)
-    return chosen
-
-
-def _name_column(fields: Fields, name: str) -> Texts:
-    spell = normalize_temporary if name in ("artSat", "trkSub") else normalize
-    return fields.texts(
-        name, lambda text: spell(text) * (len(text) <= _MAX_NAME_CHARACTERS and text.isprintable())
-    )
-
-
-def _official_names(fields: Fields) -> tuple[list[Texts], Texts]:
-    """The columns of names, best first, and each row's provisional designation.
-
-    A name's form tells more than its column does: files put numbers under provID, and swap the two.
-    """
-    columns = [_name_column(fields, name) for name in _OFFICIAL_NAMES if name in fields]
-    if not columns:
-        return [], np.broadcast_to("", len(fields))
-    numbers, provisionals = [], []
-    for names, rows in map(distinct, columns):
-        kinds = [sort_name(name) for name in names]
-        numbers.append(spread([kind[0] for kind in kinds], rows))
-        provisionals.append(spread([kind[1] for kind in kinds], rows))
-    ranked = numbers + provisionals + columns if len(columns) > 1 else columns
-    return ranked, _first_present(provisionals)
-
-
-def _designations(
-    fields: Fields, official: list[Texts], settings: ReadSettings, legible: Mask, faults: Faults
-) -> Texts:
-    columns = official + [_name_column(fields, n) for n in ("artSat", "trkSub") if n in fields]
-    if not columns and "id" in fields:
-        ids = _name_column(fields, "id")
-        # An "id" that never repeats numbers the rows.
-        columns = [ids] if len(distinct(ids)[0]) < len(ids) else []
-    stem = "" if columns else PurePath(fields.file).name.split(".")[0] or "unnamed"
-    default = np.broadcast_to(normalize(settings.default_object or stem), len(fields))
-    names = _first_present([*columns, default])
-    faults.note(names == "", f"no designation; {how_to_set('default_object')}")
-    if legible.all():
-        return names
-    # The first cell of a garbled line must not become an object of its own.
-    return np.where(legible | np.isin(names, distinct(names[legible])[0]), names, "")
-
-
-def _stations(fields: Fields, settings: ReadSettings, faults: Faults) -> Texts:
-    names = [name for name in ("stn", "rcv") if name in fields] or ["code"] * ("code" in fields)
-    if not names and not settings.default_station and len(faults) < len(fields):
-        raise InputError(
-            f"{fields.file}: no column gives the station; add one named stn, or "
-            f"{how_to_set('default_station')} (500 is the geocentre)"
-        )
-    default = np.broadcast_to(codes.station_code(settings.default_station or ""), len(fields))
-    stations = _first_present(
-        [*(fields.texts(name, codes.station_code) for name in names), default]
-    )
-    faults.note(stations == "", "no station code")
-    return stations
 
 
 def _technique(fields: Fields) -> dict[str, Any]:
@@ -223,7 +159,7 @@ def _observers(fields: Fields, faults: Faults) -> dict[str, Any]:
 
 def _earlier_fit(fields: Fields) -> dict[str, Any]:
     """ADES's residual block. A lower-case selection is the user's own decision."""
-    flags = _first_present(
+    flags = first_present(
         [fields.texts(name, lambda text: text[:1]) for name in ("selAst", "selDelay", "selDoppler")]
     )
     selection = np.select(

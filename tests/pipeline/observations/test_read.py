@@ -122,6 +122,8 @@ def test_a_gzip_bomb_is_refused_in_bounded_memory(monkeypatch):
     [
         (lambda: CCD + "\n" + "9" * 2**21, "line 2: longer than the limit"),
         (lambda: "\n" * 10_000_001, "limit of 10,000,000 lines"),
+        (lambda: CSV[0] + ",x" * 20_000 + "\n1,2" * 1000, "far more columns"),
+        (lambda: "\n".join(f"{CSV[0]},x{i}" for i in range(1001)), "1,000 different headers"),
         (lambda: "<ades>" + "<a>" * 100, "deeper than the limit of 64"),
         (lambda: '<!DOCTYPE a [<!ENTITY b "cc">]><ades>&b;</ades>', "entity"),
     ],

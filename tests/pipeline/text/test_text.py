@@ -3,7 +3,7 @@ import pytest
 
 from piazzi import InputError
 from piazzi.pipeline.text import csv_text, read_delimited, read_text, safe_cell, write_csv
-from piazzi.pipeline.text.cells import as_cells
+from piazzi.pipeline.text.cells import as_cells, distinct
 from piazzi.pipeline.text.numbers import parse_numbers
 
 BAD = "bad"
@@ -56,3 +56,12 @@ def test_no_cell_becomes_a_formula_and_numbers_stay_numbers():
         assert safe_cell(text) == "'" + text
     columns = {"=name": ["a,b", "-1.5e3"], "x": np.array([-0.1, np.nan])}
     assert csv_text(columns) == '\'=name,x\n"a,b",-0.1\n-1.5e3,\n'
+
+
+@pytest.mark.parametrize("count", [50, 5000])
+@pytest.mark.parametrize("dtype", ["S12", "U7", np.int64, object])
+def test_distinct_values_come_in_order_of_appearance(count, dtype):
+    column = np.random.default_rng(1).integers(0, count // 3, count).astype(dtype)
+    values, codes = distinct(column)
+    assert values == list(dict.fromkeys(column.tolist()))
+    assert [values[code] for code in codes] == column.tolist()

@@ -11,6 +11,7 @@ from astropy.time import Time
 from piazzi import InputError
 from piazzi.pipeline.observations.read import read_astrometry
 from tests.pipeline.observations.formats.samples import CSV, assert_same, read, read_bytes, reasons
+from tests.pipeline.observations.formats.test_ades import RWO
 
 TEXT = "\n".join(CSV) + "\n"
 SAVED = {
@@ -38,6 +39,7 @@ SAVED = {
     "a remark on two lines": TEXT.replace("band\n", "band,remarks\n").replace(
         ",G\n", ',G,"one,\n2"\n'
     ),
+    "full-width digits": TEXT.replace("157.5", "１５７．５"),
     "a signature": TEXT + "\nClear skies\nAnn\n",
     "a reply": "Ann wrote:\n> " + TEXT.replace("\n", "\n> "),
     "a web page": f"<html><body><pre>{TEXT.rstrip()}</pre></body></html>",
@@ -130,6 +132,7 @@ def test_an_ambiguous_day_count_names_its_setting():
     with pytest.raises(InputError, match=r"--day-count.*reading\.day_count"):
         one_time("obsTime", "44269.75")
     assert one_time("obsTime", "44269.75", day_count="spreadsheet") == 64800
+    assert one_time("date;time", "44269;18:00:00", day_count="spreadsheet") == 64800
     assert one_time("obsTime", "44269.75", day_count="mjd") == (44269.75 - 59287) * 86400
 
 
@@ -150,6 +153,8 @@ def one_place(titles, cells, **settings):
         ("ra_deg;dec", "15:09:00;-0.51"),
         ("RA (h);Dec (deg)", "1.01;-0.51"),
         ("ra_h;ra_m;ra_s;dec_d;dec_m;dec_s", "1;0;36;-0;30;36"),
+        ("ra_h;ra_m;ra_s;dec_sign;dec_d;dec_m;dec_s", "1;0;36;-;0;30;36"),
+        ("Delta;alpha;RA (deg);Decl.", "2.5;12;15.15;-0.51"),
         ("ra_rad;dec_rad", f"{np.radians(15.15)};{np.radians(-0.51)}"),
     ],
 )
@@ -164,6 +169,15 @@ def test_a_small_right_ascension_may_be_hours_unless_the_table_is_ades():
     assert one_place("ra;dec", "10.5;1", ra_unit="degrees")[0] == pytest.approx(10.5)
     found = read(CSV[0], CSV[1].replace("157.500011", "10.5")).observations
     assert np.degrees(found.ra_rad[0]) == pytest.approx(10.5)
+
+
+@pytest.mark.parametrize("ra_unit", ["degrees", "hours", "radians"])
+def test_settings_for_one_table_do_not_change_files_that_speak_for_themselves(ra_unit):
+    small = [line.replace(",15", ",").replace("Z", "") for line in CSV]
+    psv = [line.replace(",", "|") for line in small]
+    sexagesimal = ["provID,obsTime,ra,dec,stn", "2021 EA1,2021-03-04T06:00:00Z,10:30:00,12.5,G96"]
+    for lines in (CSV, psv, sexagesimal, RWO):
+        assert_same(read(*lines, ra_unit=ra_unit, time_scale="tai"), read(*lines))
 
 
 def test_coarse_decimal_places_keep_their_precision():
