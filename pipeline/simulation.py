@@ -62,8 +62,9 @@ def simulate(
     seed: Seed,
 ) -> Observations:
     """One observation a date, with errors of `sigma_arcsec` in each coordinate."""
-    listed = [sites] if isinstance(sites, Site | str) else sites
-    schedule = Schedule.of(listed, tdb_days, orbit.model.kernels)
+    if isinstance(sites, Site | str):
+        sites = [sites]
+    schedule = Schedule.of(sites, tdb_days, orbit.model.kernels)
     return simulate_batch([orbit], schedule, sigma_arcsec, seed)
 
 
@@ -120,10 +121,8 @@ def _true_places(orbit: Orbit, schedule: Schedule) -> tuple[Floats, Floats, Floa
 
 
 def _clear_of_sun(ra: Floats, dec: Floats, to_sun_au: Floats, least_deg: float) -> Mask:
-    cosine = np.einsum("ij,ij->i", unit_vectors(ra, dec), to_sun_au)
-    return np.less_equal(
-        cosine, np.linalg.norm(to_sun_au, axis=1) * math.cos(math.radians(least_deg))
-    )
+    cosine = np.vecdot(unit_vectors(ra, dec), to_sun_au) / np.linalg.norm(to_sun_au, axis=1)
+    return np.asarray(cosine <= math.cos(math.radians(least_deg)))
 
 
 def _displaced(ra: Floats, dec: Floats, east: Floats, north: Floats) -> tuple[Floats, Floats]:

@@ -128,6 +128,6 @@ def _days(at: Dates) -> Floats:
 
 def _angle(angle: "Quantity | float", unit: str) -> float:
     try:
-        return float(angle.to_value(unit) if hasattr(angle, "unit") else angle)
+        return float(angle.to_value(unit) if hasattr(angle, "to_value") else angle)
     except (TypeError, ValueError):
         raise InputError(f"{angle!r} is not an angle.") from None

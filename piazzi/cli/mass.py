@@ -16,17 +16,6 @@ if TYPE_CHECKING:
     from piazzi.pipeline.mass.settings import MassSettings
     from piazzi.pipeline.orbit import Orbit
 
-_FIT_ONLY = (
-    "epoch",
-    "nongrav_law",
-    "preliminary",
-    "triplet",
-    "elements",
-    "solver",
-    "fix",
-    "priors",
-)
-
 
 @dataclass(frozen=True)
 class Weighing:
@@ -110,7 +99,7 @@ def mass(
         return
     if residuals:
         check_output(residuals, [*files, *(weighing.perturber_orbit or ())])
-    setup = inputs.setup().with_method(nongrav=nongrav, **dict.fromkeys(_FIT_ONLY))
+    setup = inputs.setup().with_method(nongrav=nongrav)
     orbits = as_orbits(weighing.perturber_orbit)
     settings, rejection = weighing.settings(setup, orbits), setup.fit_settings().rejection
     fits = load_fits(files, inputs.object, setup, jobs)

@@ -68,7 +68,7 @@ def _deflection_arcsec(gm: float | None, distance_au: float, speed_km_s: float) 
 def _times_of_least_distance(relative: Callable[[Floats], Floats], samples: Floats) -> Floats:
     def receding(tdb_days: Floats) -> Mask:
         states = relative(tdb_days)
-        return np.greater(np.einsum("ij,ij->i", states[:, :3], states[:, 3:]), 0)
+        return np.asarray(np.vecdot(states[:, :3], states[:, 3:]) > 0)
 
     away = receding(samples)
     turning = np.flatnonzero(~away[:-1] & away[1:])

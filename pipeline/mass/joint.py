@@ -78,7 +78,7 @@ class Elimination(NamedTuple):
     def covariance(self, of_masses: Floats) -> Floats:
         """The body's block of the full inverse: rows x, then m."""
         response = np.vstack([-self.coupling, np.eye(len(of_masses))])
-        covariance = response @ of_masses @ response.T
+        covariance: Floats = response @ of_masses @ response.T
         own = len(self.correction)
         covariance[:own, :own] += self.root @ self.root.T
         return covariance
@@ -87,7 +87,8 @@ class Elimination(NamedTuple):
 def eliminate(columns: Floats, own: int) -> Elimination:
     """Project the `own` columns of A out of the table (A B n), whose rows have unit weight."""
     # The triangle of a QR factorisation has the same least squares in a few rows.
-    triangle = np.linalg.qr(columns, mode="r") if len(columns) else np.zeros((1, columns.shape[1]))
+    rows = columns if len(columns) else np.zeros((1, columns.shape[1]))
+    triangle = np.asarray(np.linalg.qr(rows, mode="r"))
     orbit, shared = triangle[:, :own], triangle[:, own:]
     lengths = np.linalg.norm(orbit, axis=0)
     lengths[lengths == 0] = 1.0

@@ -54,7 +54,7 @@ def _headline(document: Document) -> str:
     if document["detected"]:
         return line
     limit = format_size(max(gm, 0) + DETECTION_SIGMAS * sigma)
-    return f"{line}\nNot detected. GM is below {limit} km³/s² at {DETECTION_SIGMAS:g} sigma."
+    return f"{line}\nIt is not detected: GM is below {limit} km³/s² at {DETECTION_SIGMAS:g} sigma."
 
 
 def _source(document: Document) -> str:

@@ -90,7 +90,8 @@ class Block:
 
     def weighted_residuals_at(self, mass_steps: Floats) -> Floats:
         """To first order, with the masses changed and the orbit refitted."""
-        return self.augmented @ np.append(-self.elimination.unknowns(mass_steps), 1.0)
+        step = self.elimination.unknowns(mass_steps)
+        return self.equations.weighted_residuals - self.augmented[:, :, :-1] @ step
 
     def residuals_at(self, mass_steps: Floats) -> Floats:
         step = self.columns @ self.elimination.unknowns(mass_steps)

@@ -212,7 +212,7 @@ def test_a_mass_that_does_not_show_is_not_detected(method, days):
     assert document["reciprocal_mass"] is None
     assert document["reciprocal_mass_probable_error"] is None
     assert abs(document["ephemeris"]["difference_sigmas"]) < 3
-    assert "Not detected" in mass_report(json.loads(json.dumps(document, allow_nan=False)))
+    assert "not detected" in mass_report(json.loads(json.dumps(document, allow_nan=False)))
 
 
 def test_objects_that_cannot_serve_are_named_and_stop_nothing(flybys, joint):
