@@ -17,7 +17,7 @@ LARGEST_UNIT_WEIGHT_ERROR = 1.3
 
 def cautions(result: MassResult, settings: MassSettings) -> Iterator[str]:
     if result.variational is None:
-        yield "No mass: the orbits of the test bodies absorb any change of it."
+        yield "No mass: no test body shows an effect of it that its own orbit cannot absorb."
         return
     if settings.method == "trial":
         yield from _about_trials(result, result.variational, bool(settings.given_trials_km3_s2))
