@@ -33,6 +33,8 @@ def conform(row: Row, losses: Losses) -> Row:
     kind = record_type(row)
     valid = {name: _fit(name, text) for name, text in row.items() if name in _RECORD_FIELDS[kind]}
     valid = _defaults(kind, row) | {name: text for name, text in valid.items() if text}
+    if "permID" in valid or "provID" in valid:
+        valid.pop("artSat", None)
     if not any(name in valid for name in _NAMES):
         valid["trkSub"] = losses.short_name(next(row[name] for name in _NAMES if name in row))
     if kind == "radar" and valid.keys().isdisjoint(_NAMES[:3]):

@@ -25,6 +25,7 @@ _REQUIRED = {
     "measurers": ("name",),
     "telescope": ("design", "aperture", "detector"),
 }
+_POSITIVE = r"(?=.*[1-9])(0|[1-9]\d{0,4})(\.\d*)?"
 _TELESCOPE = re.compile(r"([\d.]+)-m (?:f/([\d.]+) )?(.+?) \+ (.+)")
 
 
@@ -51,10 +52,11 @@ def parse_context(lines: str) -> Context:
                 context.setdefault(key, Section(value[:100] * (key == "fundingSource"), []))
         elif value and key in (allowed := _SECTIONS.get(section, {})):
             repeated = len(allowed) > 1 and context[section].values(key)
-            if not repeated and (
-                allowed[key] or re.fullmatch(r"(?=.*[1-9])(0|[1-9]\d*)\.?\d*", value)
+            pattern = r"\w{3,4}" if key == "mpcCode" else ".+" if allowed[key] else _POSITIVE
+            if not repeated and re.fullmatch(
+                pattern, value := value[: allowed[key] or 6], re.ASCII
             ):
-                context[section].entries.append((key, value[: allowed[key] or 6]))
+                context[section].entries.append((key, value))
     return {name: section for name, section in context.items() if section.text or section.entries}
 
 

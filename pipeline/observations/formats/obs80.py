@@ -11,11 +11,17 @@ from piazzi.ephemeris.arrays import Integers, Texts
 from piazzi.ephemeris.constants import ARCSEC_RAD, DAY_S
 from piazzi.pipeline.observations.designations import unpack_columns
 from piazzi.pipeline.observations.formats import codes
-from piazzi.pipeline.observations.formats.ades import CONTEXT, SIMULATED
-from piazzi.pipeline.observations.formats.context import context_from_header
+from piazzi.pipeline.observations.formats.ades import CONTEXT
+from piazzi.pipeline.observations.formats.obs80_headers import (
+    fill_from_header,
+    header_contexts,
+    known_catalogue,
+    simulated_rows,
+)
 from piazzi.pipeline.observations.formats.obs80_lines import WIDTH, Page, Records, find_records
 from piazzi.pipeline.observations.formats.obs80_pairs import (
     RADAR,
+    SECOND_LINES,
     Echo,
     has_code,
     observer_columns,
@@ -29,6 +35,7 @@ from piazzi.pipeline.observations.formats.values import (
     round_to_second,
     sexagesimal,
     split_day,
+    unread_magnitudes,
 )
 from piazzi.pipeline.observations.table import Astrometry, Exclusion, Observations
 from piazzi.pipeline.text.cells import Cells, distinct, map_cells, match_numerals, spread
@@ -37,7 +44,6 @@ _DATE = re.compile(r"(\d{4}) ([ \d]\d) ([ \d]\d(?:\.\d*)?) *")
 _SIXTIETHS = r"([ \d]\d) ([ \d]\d(?:\.\d*)?)(?: ([ \d]\d(?:\.\d*)?))? *"
 _RA, _DEC = re.compile(_SIXTIETHS), re.compile("([-+ ])" + _SIXTIETHS)
 _MAGNITUDE = re.compile(r" *(-?)(\d+\.?\d*) *")
-_SIMULATED = re.compile(rf"{SIMULATED}\b", re.IGNORECASE)
 _STATION = re.compile(r"[0-9A-Za-z]{3}")
 
 
@@ -56,15 +62,13 @@ def read_obs80(text: str, file: str, *, annotate: bool = False) -> Astrometry:
         file=np.array(file, dtype=object),
         line=records.lines,
     )
+    unread = np.isnan(observations.magnitude) & ~has_code(records, RADAR + SECOND_LINES)
+    unread &= records.field(66, 70) != b" " * 5
+    notices = passed_over(file, page.commented, page.prose) + unread_magnitudes(file, unread)
     annotations["deprecated"] = np.where(has_code(records, b"Xx"), "X", "")
     if annotate:
-        annotations |= _annotations(records, observations) | {CONTEXT: _contexts(page)}
-    found = Astrometry(
-        observations,
-        _damaged(page, file, designations),
-        passed_over(file, page.commented, page.prose),
-        annotations,
-    )
+        annotations |= _annotations(records, observations) | {CONTEXT: header_contexts(page)}
+    found = Astrometry(observations, _damaged(page, file, designations), notices, annotations)
     return _one_row_a_measurement(found, records, partners, faults)
 
 
@@ -99,7 +103,7 @@ def _times(records: Records, faults: Faults) -> dict[str, Any]:
 def _places(records: Records, faults: Faults) -> dict[str, Any]:
     optical = has_code(records, "".join(codes.MODES).encode())
     faults.note(has_code(records, b"O"), "an offset from a planet, not a position")
-    known = optical | has_code(records, RADAR + b"stvwrq")
+    known = optical | has_code(records, RADAR + SECOND_LINES)
     faults.note(~known, "unknown type {} in column 15", records.field(15, 15))
 
     ra_cells, dec_cells = records.field(33, 44), records.field(45, 56)
@@ -141,26 +145,19 @@ def _circumstances(page: Page, partners: Integers, faults: Faults) -> dict[str, 
     has_programs = map_cells(lambda code: codes.is_program("A", code), station_cells[letters], bool)
     programs[letters[~has_programs]] = ""
 
-    magnitude_cells = np.where(has_code(records, RADAR + b"stvwrq"), b"", records.field(66, 70))
+    magnitude_cells = np.where(has_code(records, RADAR + SECOND_LINES), b"", records.field(66, 70))
     magnitudes = match_numerals(_MAGNITUDE, magnitude_cells).values.prod(axis=0)
     catalogues = _lookup(records, 72, lambda code: codes.CATALOGUES.get(code, ""))
-    bands = _or_header(_lookup(records, 71, str.strip), page, "BND", lambda band: band[:3])
+    bands = fill_from_header(_lookup(records, 71, str.strip), page, "BND", lambda band: band[:3])
     return {
         "station": stations,
         "mode": modes,
         "program": programs,
-        "catalogue": _or_header(catalogues, page, "NET", _known_catalogue),
+        "catalogue": fill_from_header(catalogues, page, "NET", known_catalogue),
         "magnitude": magnitudes,
-        "simulated": _simulated(page),
+        "simulated": simulated_rows(page),
         "band": np.where(np.isnan(magnitudes), "", bands),
     }
-
-
-def _simulated(page: Page) -> Integers:
-    unmarked = np.broadcast_to("", len(page.records.lines))
-    marks = [header for header in page.headers if header[1] == "COD" or _SIMULATED.match(header[2])]
-    comments = _or_header(unmarked, page._replace(headers=marks), "COM", lambda comment: "1")
-    return map_cells(bool, comments.astype("S1"), np.int8)
 
 
 def _lookup(records: Records, column: int, meaning: Callable[[str], str]) -> Texts:
@@ -172,29 +169,6 @@ def _lookup(records: Records, column: int, meaning: Callable[[str], str]) -> Tex
     return table[characters]
 
 
-def _known_catalogue(text: str) -> str:
-    name = codes.catalogue_name(text)
-    return name if name in codes.CATALOGUES.values() else ""
-
-
-def _or_header(values: Texts, page: Page, keyword: str, meaning: Callable[[str], str]) -> Texts:
-    """Fill blanks from the header line in force. Each COD line starts a new batch."""
-    if not any(key == keyword for _, key, _ in page.headers):
-        return values
-    lines, defaults = [0], [""]
-    for line, key, value in page.headers:
-        if key == keyword or (key == "COD" and _has_records_between(page, lines[-1], line)):
-            lines.append(line)
-            defaults.append(meaning(value) if key == keyword else "")
-    in_force = np.array(defaults)[np.searchsorted(lines, page.records.lines) - 1]
-    return np.where(values == "", in_force, values)
-
-
-def _has_records_between(page: Page, first: int, last: int) -> bool:
-    before, after = np.searchsorted(page.records.lines, [first, last])
-    return bool(after > before)
-
-
 def _annotations(records: Records, observations: Observations) -> dict[str, Texts]:
     references: Cells = records.field(73, 77)
     return {
@@ -204,19 +178,6 @@ def _annotations(records: Records, observations: Observations) -> dict[str, Text
         "subFrm": np.where(has_code(records, b"A"), "B1950.0", ""),
         "subFmt": np.where(has_code(records, RADAR), "", "M92"),
     }
-
-
-def _contexts(page: Page) -> Texts:
-    """The header in force at each record, as ADES would have it."""
-    lines, batches = [0], [list[tuple[str, str]]()]
-    for line, keyword, value in page.headers:
-        if keyword == "COD":
-            lines.append(line)
-            batches.append([])
-        if len(lines) > 1:
-            batches[-1].append((keyword, value))
-    contexts = [context_from_header(batch) if len(batch) > 1 else "" for batch in batches]
-    return spread(contexts, np.searchsorted(lines, page.records.lines) - 1, object)
 
 
 def _damaged(page: Page, file: str, designations: Texts) -> tuple[Exclusion, ...]:

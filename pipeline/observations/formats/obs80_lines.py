@@ -136,9 +136,10 @@ def _join_soft_breaks(odd: dict[int, str]) -> dict[int, str]:
 
 
 def _unwrap(line: str) -> str:
-    """Take off a web page's markup, a reply's quoting, and a spreadsheet's quotes."""
+    """Take off a web page's markup, a reply's quoting, and a spreadsheet's quotes and cells."""
     if "<" in line or "&" in line:
         line = html.unescape(_TAG.sub("", line)).replace("\xa0", " ")
+    line = line.rstrip(",;") if len(line) > WIDTH else line
     if len(line) > WIDTH and line[0] == line[-1] == '"':
         line = line[1:-1].replace('""', '"')
     return re.sub(r"^ *(> ?)+", "", line).expandtabs().rstrip()
@@ -162,7 +163,7 @@ def _align(line: str, date_start: int) -> str | None:
     if line[: max(shift, 0)].strip() or shift < -5:
         return None
     record = (" " * -shift + line[max(shift, 0) :])[:WIDTH]
-    if shift < 0 and record[:4].strip():
+    if shift < 0 and (record[:4].strip() or record[5] == " "):
         return None
     return record if len(record) == WIDTH else None
 

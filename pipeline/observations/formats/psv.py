@@ -36,9 +36,7 @@ def read_table(
     found = Astrometry.concatenate(parts).in_line_order() if len(parts) > 1 else parts[0]
     prose = sum(sheet.prose for sheet in sheets)
     commented = sum(
-        bool(re.search(r"\d\.\d.*\d\.\d", line))
-        for sheet in sheets
-        for line in sheet.commented_rows
+        bool(re.search(r"\d{4}", line)) for sheet in sheets for line in sheet.commented_rows
     )
     return replace(found, notices=found.notices + passed_over(file, commented, prose))
 

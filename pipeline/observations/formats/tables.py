@@ -18,7 +18,7 @@ from piazzi.pipeline.observations.formats.table_names import (
 )
 from piazzi.pipeline.observations.formats.table_places import read_places
 from piazzi.pipeline.observations.formats.table_times import read_times
-from piazzi.pipeline.observations.formats.values import Faults
+from piazzi.pipeline.observations.formats.values import Faults, unread_magnitudes
 from piazzi.pipeline.observations.settings import ReadSettings
 from piazzi.pipeline.observations.table import Astrometry, Forced, Kind, Observations
 from piazzi.pipeline.text.cells import map_cells
@@ -79,10 +79,7 @@ def read_fields(
         others = (name for name in _ANNOTATIONS if name in fields and name not in annotations)
         annotations |= {name: fields.texts(name, dtype=object) for name in others}
         annotations |= {} if contexts is None else {ades.CONTEXT: contexts}
-    unread = int(fields.numbers("mag")[1].sum())
-    notices = (
-        (f"{fields.file}: left out {unread:,} magnitude(s) that are not numbers",) if unread else ()
-    )
+    notices = unread_magnitudes(fields.file, fields.numbers("mag")[1])
     found = Astrometry(observations, (), notices, annotations)
     return _with_second_echoes(found, fields, faults)
 

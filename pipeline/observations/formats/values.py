@@ -51,6 +51,12 @@ def passed_over(file: str, commented: int, prose: int) -> tuple[str, ...]:
     return tuple(f"{file}: passed over {n:,} line(s) {what}" for what, n in counts.items() if n)
 
 
+def unread_magnitudes(file: str, unread: Mask) -> tuple[str, ...]:
+    """A bad magnitude does not spoil the place, but is worth a notice."""
+    count = int(unread.sum())
+    return (f"{file}: left out {count:,} magnitude(s) that are not numbers",) if count else ()
+
+
 def calendar_to_mjd(year: Floats, month: Floats, day: Floats) -> Floats:
     """The MJD of a Gregorian date with a whole day, or NaN if there is no such date."""
     valid = (month >= 1) & (month <= 12) & (year >= 1) & (year <= 9999) & (day >= 1)

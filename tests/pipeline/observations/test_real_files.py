@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
+from piazzi.ephemeris.constants import AU_KM
+from piazzi.pipeline.fit import fit_arc
 from piazzi.pipeline.observations.prepare import prepare_arcs
 from piazzi.pipeline.observations.read import read_astrometry
 from piazzi.pipeline.observations.table import Astrometry, Kind
+from piazzi.pipeline.settings import FitSettings
 from tests.pipeline.observations.formats.samples import assert_same, in_order
 
 EXPLAINED = ("a duplicate of", "replaced by")
@@ -75,7 +78,7 @@ def test_test_mpc_reads_as_its_official_conversion(data):
         assert_same(*pair, seconds=0.051, arcsec=arcsec, ignore=["program", "band"])
 
 
-def test_apollo_has_the_same_weights_and_biases_in_both_forms(data):
+def test_apollo_has_the_same_weights_biases_and_orbit_in_both_forms(data):
     arcs = []
     for name in ("neo/1862_apollo.obs80", "formats/1862_apollo.psv"):
         table = read_astrometry(data / name).observations
@@ -87,6 +90,8 @@ def test_apollo_has_the_same_weights_and_biases_in_both_forms(data):
     assert_same(*(arc.observations for arc in arcs), seconds=1e-3, arcsec=1e-5, ignore=["given"])
     for name in ("sigma_ra_cosdec_arcsec", "sigma_dec_arcsec", "bias_dec_arcsec", "crowding"):
         np.testing.assert_allclose(*(getattr(arc, name) for arc in arcs), atol=1e-6)
+    a, b = (fit_arc(arc, FitSettings()).orbit.state.vector for arc in arcs)
+    assert np.linalg.norm(a[:3] - b[:3]) * AU_KM < 0.001
 
 
 def test_apollo_radar_table_matches_the_mpc_records(data):

@@ -94,6 +94,12 @@ def test_a_magnitude_needs_no_band():
     assert found.band.tolist() == ["", ""]
 
 
+def test_a_bad_magnitude_is_noticed_and_spares_the_place():
+    found = read(put(CCD, 66, "19;5"), *EVERY_KIND[1:])
+    assert found.notices == ("sample: left out 1 magnitude(s) that are not numbers",)
+    assert found.excluded == ()
+
+
 def test_headers_are_not_records_and_give_the_catalogue_for_their_batch():
     blank, other = put(CCD, 71, "  "), put(LATER, 71, "  ")
     comment = "COM The target R2021 03 04.25 was faint"
@@ -171,6 +177,7 @@ def test_two_line_records_are_not_paired_by_adjacency():
     ("line", "cause"),
     [
         (CCD[:50], "50 columns"),
+        (CCD[:8] + CCD[9:], "79 columns"),
         (CCD[:14], "12 columns"),
         (CCD[:60] + " " + CCD[60:], "81 columns"),
         (put(CCD, 21, "02 30"), "'2021 02 30.25000' is not a valid"),
@@ -217,6 +224,7 @@ SAVED = {
     "reversed": "\n".join(reversed(EVERY_KIND)).encode(),
     "sorted": "\n".join(sorted(EVERY_KIND)).encode(),
     "pairs on one line": TEXT.replace("C51\n", "C51", 1).replace("247\n", "247", 1).encode(),
+    "saved by a spreadsheet": "".join(f'"{line}",,\n' for line in EVERY_KIND).encode(),
     "indent lost": "\n".join(map(str.strip, EVERY_KIND)).encode(),
     "indented": TEXT.replace("     K21", "         K21").encode(),
     "no-break spaces": TEXT.replace(" ", "\xa0").encode(),

@@ -230,6 +230,11 @@ def test_one_bad_row_spoils_no_other(old, new, cause):
     assert found.excluded[0].designation in ("2021 EA1", "")
 
 
+def test_a_commented_row_is_noticed():
+    found = read(*CSV[:2], "#" + CSV[2], "# seeing was poor")
+    assert found.notices == ("sample: passed over 1 line(s) of records commented out with '#'",)
+
+
 def test_two_columns_of_one_name_are_refused():
     with pytest.raises(InputError, match="two columns are named 'ra'"):
         read(CSV[0] + ",ra", CSV[1] + ",3")
