@@ -15,7 +15,7 @@ _TELLING_NIGHTS = 3
 # An apparition counts as dropped when no more than this share of it is kept.
 _TOKEN_SHARE = 0.25
 # So many apparitions fix an orbit firmly enough that stray nights at an end are simply wrong.
-_FIRM_APPARITIONS = 3
+_FIRM_APPARITIONS, _FIRM_NIGHTS = 3, 6
 # Rejection leaves no χ² this high, unless it is off or has too few observations to spare.
 _MISFIT_CHI2 = 25.0
 
@@ -66,5 +66,11 @@ def leaves_doubt(arc: Arc, solution: Solution) -> bool:
     """Whether another start might explain more of the arc."""
     if not solution.converged or shortfall(arc, solution):
         return True
-    firm = apparition_labels(arc.tdb_days[solution.used])[-1] + 1 >= _FIRM_APPARITIONS
-    return not firm and bool(dropped_ends(arc, solution))
+    return bool(dropped_ends(arc, solution)) and not is_firm(arc, solution)
+
+
+def is_firm(arc: Arc, solution: Solution) -> bool:
+    """Whether it fits so many apparitions and nights that no other orbit could."""
+    apparitions = apparition_labels(arc.tdb_days[solution.used])[-1] + 1
+    nights = len(np.unique(night_labels(arc)[solution.used]))
+    return bool(apparitions >= _FIRM_APPARITIONS and nights >= _FIRM_NIGHTS)

@@ -14,7 +14,7 @@ from piazzi.pipeline.correction.ledger import Ledger
 from piazzi.pipeline.correction.outliers import reject_outliers
 from piazzi.pipeline.correction.robust import median, soft_weights
 from piazzi.pipeline.determination.comparison import RIVAL_CHI2, cost, is_rival, same_orbit
-from piazzi.pipeline.determination.coverage import leaves_doubt
+from piazzi.pipeline.determination.coverage import is_firm, leaves_doubt
 from piazzi.pipeline.determination.widening import Foothold, rough_solution, widen
 from piazzi.pipeline.determination.windows import first_window, other_windows, usable
 from piazzi.pipeline.observations.arc import Arc
@@ -118,6 +118,12 @@ class Search:
             for wide in widen(self._arc, foothold, self.ledger):
                 with suppress(PropagationError):
                     self._keep(self._finished(self._with_everything(wide)))
+                if (
+                    self.solutions
+                    and is_firm(self._arc, self.solutions[0])
+                    and not self._in_doubt()
+                ):
+                    return
 
     def _new_footholds(self, window: slice, preliminary: Preliminary) -> Iterator[Foothold]:
         """The distinct orbits that the roots lead to within their window, the best first."""
@@ -149,7 +155,7 @@ class Search:
         if self._blank.free:
             orbit = replace(solution.orbit, free=self._blank.free)
             solution = rough_solution(arc[window], orbit, solution.weights, ledger, "parameters")
-            window, solution = widen(arc, Foothold(window, solution), ledger)[0]
+            window, solution = next(widen(arc, Foothold(window, solution), ledger))
         # Radar, and places that the user insists on, have had no say so far.
         latecomers = (_allowed(arc) & ~arc.optical) | (arc.forced == Forced.IN.value)
         if not latecomers.any():

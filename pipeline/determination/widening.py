@@ -1,5 +1,6 @@
 """Growing the fitted window, as far each time as the orbit can be trusted to reach."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -29,6 +30,8 @@ _LOOK_AHEAD = 100.0
 _FITTING_CHI2, _FITTING_GROWTH = 20.0, 8.0
 _MAX_ITERATIONS = 15
 _MAX_BRANCHES = 4
+# An orbit that so many clumps refuse is wrong, or has come to the end of what it can explain.
+_MAX_FAILURES_IN_A_ROW = 4
 
 
 class Foothold(NamedTuple):
@@ -47,21 +50,24 @@ class _Outlook(NamedTuple):
     sigma_arcsec: Floats
 
 
-def widen(arc: Arc, start: Foothold, ledger: Ledger) -> list[Foothold]:
+def widen(arc: Arc, start: Foothold, ledger: Ledger) -> Iterator[Foothold]:
     """Take in every row that fits. There are several ends if a gap can be crossed several ways."""
-    growing, grown = [(start, usable(arc))], []
+    growing, branches = [(start, usable(arc), 0)], 1
     while growing:
-        foothold, waiting = growing.pop()
+        foothold, waiting, failures = growing.pop()
         waiting = waiting.copy()
         waiting[foothold.window] = False
-        outlook = _look_out(arc, foothold, waiting, ledger) if waiting.any() else None
+        hopeful = waiting.any() and failures < _MAX_FAILURES_IN_A_ROW
+        outlook = _look_out(arc, foothold, waiting, ledger) if hopeful else None
         if outlook is None:
-            grown.append(foothold)
+            yield foothold
             continue
         new, wider = _extend(arc, foothold, waiting, outlook, ledger)
-        room = max(_MAX_BRANCHES - len(growing) - len(grown), 1)
-        growing += [(branch, waiting & ~new) for branch in reversed(wider[:room] or [foothold])]
-    return grown
+        wider = wider[: _MAX_BRANCHES - branches + 1]
+        branches += max(len(wider) - 1, 0)
+        growing += [(branch, waiting & ~new, 0) for branch in reversed(wider)]
+        if not wider:
+            growing.append((foothold, waiting & ~new, failures + 1))
 
 
 def _look_out(arc: Arc, foothold: Foothold, waiting: Mask, ledger: Ledger) -> _Outlook | None:
