@@ -89,8 +89,8 @@ def _show_places(orbit: "Orbit", times: "Floats", site: "Site", samples: bool, j
     from piazzi.pipeline.prediction.sky import predict_places
     from piazzi.pipeline.reports.prediction import impact_text, places_report, samples_report
 
-    orbit = survivor(orbit, last := float(times.max()))
-    impact = impact_before(orbit, last)
+    orbit = survivor(orbit, times.min(), times.max())
+    impact = impact_before(orbit, times.max())
     times = times if impact is None else times[times < impact.tdb_days]
     places = prediction_documents(predict_places(orbit, times, site)) if len(times) else []
     if places and not json:

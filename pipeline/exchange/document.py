@@ -171,7 +171,7 @@ def _iteration_document(iteration: Iteration) -> Document:
 def orbit_from_document(document: Document) -> Orbit:
     """The state alone is enough. The elements are derived from it, so they are not read."""
     designation = str(document.get("object", "unnamed"))
-    if document.get("schema", SCHEMA) != SCHEMA:
+    if str(document.get("schema", SCHEMA)) != str(SCHEMA):
         raise InputError(f"schema {document['schema']!r} is unknown; this piazzi reads {SCHEMA}.")
     if document["state"] is None:
         raise InputError(f"{designation} has no orbit: its fit ended {document.get('outcome')}.")

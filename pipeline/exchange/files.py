@@ -29,7 +29,7 @@ from piazzi.pipeline.text import read_text
 
 FORMATS = ("json", "mpcorb", "mpc_orb", "comet")
 _JSON_START = re.compile(r"[\[{]")
-_JSON_LINE = re.compile(r'\A\s*[\[{]|^\{"', re.MULTILINE)
+_JSON_LINE = re.compile(r'\A\s*[\[{]|^[\[{]\s*["{]', re.MULTILINE)
 _LONGEST_PREAMBLE = 100_000
 _NEXT_JSON_LINE = re.compile(r"\n\{")
 

@@ -65,7 +65,8 @@ def close_approaches(
     """In order of time. An impact ends the list, whatever the body and however early it comes."""
     ephemeris = load_ephemeris(orbit.model.kernels)
     trajectory = orbit.trajectory(first_tdb_days, last_tdb_days, partials=True)
-    trajectory.check_covers(min(first_tdb_days, orbit.state.tdb_days), orbit.state.tdb_days)
+    if not orbit.samples:  # One likely orbit among many may well rise from the Earth.
+        trajectory.check_covers(min(first_tdb_days, orbit.state.tdb_days), orbit.state.tdb_days)
     events = [
         (encounter, time)
         for encounter in (Encounter(trajectory, body, ephemeris) for body in bodies)

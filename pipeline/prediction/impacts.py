@@ -45,11 +45,17 @@ def imminent_impact(orbit: Orbit, last_seen_tdb_days: float) -> Approach | None:
     return impact_before(replace(orbit, state=orbit.samples[hits[len(hits) // 2][1]]), last)
 
 
-def survivor(orbit: Orbit, tdb_days: float) -> Orbit:
-    """The orbit, led by its most central surviving sample if the best one hits before the date."""
-    if not orbit.samples or _impact_time(orbit, orbit.state, tdb_days) is None:
+def survivor(orbit: Orbit, first: float, last: float) -> Orbit:
+    """The orbit, led by its most central surviving sample if the best one hits something."""
+
+    def survives(state: State) -> bool:
+        with suppress(PropagationError):
+            return propagate(state, orbit.model, first, last).impact is None
+        return False
+
+    if not orbit.samples or survives(orbit.state):
         return orbit
-    left = [state for state in orbit.samples if _impact_time(orbit, state, tdb_days) is None]
+    left = list(filter(survives, orbit.samples))
     if not left:
         return orbit
     vectors = np.array([state.vector for state in left])

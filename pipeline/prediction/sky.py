@@ -75,7 +75,7 @@ def predict_places(orbit: Orbit, tdb_days: ArrayLike, site: Site | str = GEOCENT
     times = np.array(tdb_days, dtype=float).ravel()
     if not len(times):
         raise InputError("A prediction needs at least one date.")
-    orbit = survivor(orbit, float(times.max()))
+    orbit = survivor(orbit, times.min(), times.max())
     view = _View(orbit, times, parse_site(site) if isinstance(site, str) else site)
     places = view.places(orbit.trajectory(times.min(), times.max(), partials=True))
     best_rad = np.column_stack([places.ra_rad, places.dec_rad])

@@ -90,10 +90,11 @@ def nongrav_report(document: Document) -> str:
     ]
     lines = [format_table((document["object"], "gravity alone", "with the terms"), rows)]
     if (test := document["nongrav_test"]) is not None:
+        chance = f"of {test['probability']:.2g}" if test["probability"] > 1e-9 else "below 1e-9"
         lines.append(
             f"On the same {test['observations']:,} observations, {' '.join(test['terms'])} lower "
-            f"χ² by {format_size(test['chi2_drop'])}, as chance would with a probability of "
-            f"{test['probability']:.2g}. They are {'' if test['needed'] else 'not '}needed."
+            f"χ² by {format_size(test['chi2_drop'])}, as chance would with a probability "
+            f"{chance}. They are {'' if test['needed'] else 'not '}needed."
         )
     return "\n".join(lines)
 

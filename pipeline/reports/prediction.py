@@ -7,7 +7,12 @@ from piazzi.pipeline.exchange.values import Document
 from piazzi.pipeline.layout import format_table
 from piazzi.pipeline.prediction.encounter import ENTRY_HEIGHT_KM
 
-_SHOWN_RESIDUALS = 40
+_SHOWN_RESIDUALS, _WORST_RESIDUALS = 40, 10
+_RESIDUAL_HEADER = ("line", "UTC", "site", "RA″", "Dec″", "along″", "across″", "σ″", "sigmas")
+_STATION_HEADER = (
+    *("site", "places", ">3σ", "mean RA″", "Dec″", "scatter RA″", "Dec″"),
+    *("along″", "across″", "clock fast by, s"),
+)
 # With a worse time than this, the place could be anywhere on a hemisphere.
 _TIMED_IMPACT_S = 300.0
 
@@ -82,37 +87,23 @@ def impact_text(impact: Document) -> str:
 
 
 def residuals_report(document: Document, every_row: bool = False) -> str:
-    rows, counts = document["residuals"], document["observations"]
-    title = "the orbit" if document["orbit_object"] == document["object"] else None
-    lines = [
-        f"{document['object']} against {title or 'the orbit of ' + document['orbit_object']}, "
-        "observed minus computed",
-        "{read:,} read = {compared:,} compared + {excluded:,} excluded".format(**counts)
-        + f"; RMS {format_size(document['rms_arcsec'])}″; "
-        f"{document['beyond_3_sigma']:,} beyond 3 sigma",
-        "",
-    ]
+    name, other, rows = document["object"], document["orbit_object"], document["residuals"]
+    counts = "{read:,} read = {compared:,} compared + {excluded:,} excluded"
+    facts = [counts.format(**document["observations"])]
+    facts += [f"RMS {format_size(document['rms_arcsec'])}″"] if document["stations"] else []
+    facts += [f"{document['beyond_3_sigma']:,} beyond 3 sigma"]
+    orbit = "its orbit" if name == other else f"the orbit of {other}"
+    blocks = [f"{name} against {orbit}, observed minus computed\n{'; '.join(facts)}"]
+
+    heading = ""
     if len(rows) > _SHOWN_RESIDUALS and not every_row:
-        worst = sorted(rows, key=lambda row: -(row["miss_sigmas"] or 0))[: _SHOWN_RESIDUALS // 4]
+        worst = sorted(rows, key=lambda row: -(row["miss_sigmas"] or 0))[:_WORST_RESIDUALS]
         rows = sorted(worst, key=lambda row: row["jd_tdb"])
-        lines.append(f"The worst {len(rows)} (--all shows every one):")
-    header = ("line", "UTC", "site", "RA″", "Dec″", "along″", "across″", "σ″", "sigmas")
-    lines += [format_table(header, map(_residual_row, rows)), ""]
-    header = (
-        "site",
-        "places",
-        ">3σ",
-        "mean RA″",
-        "Dec″",
-        "scatter RA″",
-        "Dec″",
-        "along″",
-        "across″",
-    )
-    lines.append(
-        format_table((*header, "clock fast by, s"), map(_station_row, document["stations"]))
-    )
-    return "\n".join(lines)
+        heading = f"The worst {len(rows)} (--all shows every one):\n"
+    blocks.append(heading + format_table(_RESIDUAL_HEADER, map(_residual_row, rows)))
+    if document["stations"]:
+        blocks.append(format_table(_STATION_HEADER, map(_station_row, document["stations"])))
+    return "\n\n".join(blocks)
 
 
 def _fixed(value: float | None, form: str) -> str | None:
