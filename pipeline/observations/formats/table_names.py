@@ -64,10 +64,11 @@ def read_designations(
         columns = [ids] if len(distinct(ids)[0]) < len(ids) else []
     stem = "" if columns else PurePath(fields.file).name.split(".")[0] or "unnamed"
     default = np.broadcast_to(normalize(settings.default_object or stem), len(fields))
-    names, remedy = first_present([*columns, default]), how_to_set("default_object")
+    names = first_present([*columns, default])
+    remedy = f"; {how_to_set('default_object')}" if (names == "").all() else ""
     faults.note(
         names == "",
-        f"no designation of up to {_MAX_NAME_CHARACTERS} characters; {remedy}",
+        f"no designation (of up to {_MAX_NAME_CHARACTERS} characters){remedy}",
     )
     if legible.all():
         return names

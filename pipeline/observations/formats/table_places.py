@@ -11,7 +11,7 @@ from piazzi.ephemeris.errors import InputError
 from piazzi.pipeline.observations.formats.fields import Fields
 from piazzi.pipeline.observations.formats.values import Faults, sexagesimal
 from piazzi.pipeline.observations.settings import ReadSettings, how_to_set
-from piazzi.pipeline.text.cells import Cells, match_numerals
+from piazzi.pipeline.text.cells import Cells, distinct, match_numerals
 
 _DEGREES_PER = {"degrees": 1.0, "hours": 15.0, "radians": 180 / np.pi}
 
@@ -33,7 +33,7 @@ _COARSE_STEPS_DEG = (0.001, 0.01)
 
 
 def read_places(
-    fields: Fields, settings: ReadSettings, optical: Mask, faults: Faults
+    fields: Fields, settings: ReadSettings, optical: Mask, mjd: Floats, faults: Faults
 ) -> dict[str, Any]:
     """The columns of `Observations` that hold the place and its precision."""
     (ra_deg, ra_step_deg), (dec_deg, dec_step_deg) = _read_angles(fields, settings)
@@ -55,8 +55,10 @@ def read_places(
         if (bad := optical & ~valid).any():
             faults.note(bad & (fields.cells(name) == b""), f"no {what}")
             faults.note(bad, f"the {what} {{}} is not a valid angle", fields.cells(name))
+    stations, station_rows = distinct(fields.cells("stn"))
+    nights = mjd * len(stations) + station_rows
     coarse_deg = np.where(
-        np.isnan(fields.numbers("rmsDec")[0]), _coarse_step(ra_deg, dec_deg), np.nan
+        np.isnan(fields.numbers("rmsDec")[0]), _coarse_step(ra_deg, dec_deg, nights), np.nan
     )
     return {
         "ra_rad": np.radians(np.where(ra_deg == 360, 0, ra_deg)),
@@ -74,14 +76,18 @@ def _precision(fields: Fields, name: str, printed: Floats, guessed: Floats) -> F
     return np.broadcast_to(np.nan, len(found)) if np.isnan(found).all() else found
 
 
-def _coarse_step(ra_deg: Floats, dec_deg: Floats) -> Floats:
-    """One precise place in 10,000 ends in such zeros by chance, and merely loses some weight."""
-    steps = np.full(len(ra_deg), np.nan)
+def _coarse_step(ra_deg: Floats, dec_deg: Floats, nights: Floats) -> Floats:
+    """The step to which both coordinates are rounded, if that is coarse.
+
+    Of places first measured to 0.01 s and 0.1", one in 864 falls on 0.001° by chance. So that step
+    counts only where the station's other places of the night are as coarse.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
-        for step in _COARSE_STEPS_DEG:
-            counts = np.array([ra_deg, dec_deg]) / step
-            steps[(abs(counts - np.round(counts)) < 1e-8).all(axis=0)] = step
-    return steps
+        counts = [np.array([ra_deg, dec_deg]) / step for step in _COARSE_STEPS_DEG]
+        coarse, very_coarse = ((abs(n - np.round(n)) < 1e-8).all(axis=0) for n in counts)
+    if coarse.any():
+        coarse &= ~np.isin(nights, nights[~coarse])
+    return np.select([very_coarse, coarse], _COARSE_STEPS_DEG[::-1], np.nan)
 
 
 def _read_angles(fields: Fields, settings: ReadSettings) -> list[tuple[Floats, Floats]]:

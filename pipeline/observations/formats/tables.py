@@ -46,7 +46,7 @@ def read_fields(
     times = read_times(fields, settings, faults)
     radar = _radar(fields, faults)
     optical = np.broadcast_to(radar.get("kind", Kind.OPTICAL) == Kind.OPTICAL, len(fields))
-    places = read_places(fields, settings, optical, faults)
+    places = read_places(fields, settings, optical, times.mjd, faults)
     given_precision_days = fields.numbers("precTime")[0] / 1e6
     official, provisional = official_names(fields)
     legible = ~np.isnan(times.mjd) | ~np.isnan(places["dec_rad"])

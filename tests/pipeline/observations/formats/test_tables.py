@@ -185,6 +185,12 @@ def test_coarse_decimal_places_keep_their_precision():
     np.testing.assert_allclose(found.precision_dec_arcsec, [np.nan, 36])
 
 
+def test_one_round_place_among_precise_ones_of_its_night_is_not_coarse():
+    round_place = CSV[2].replace("155.672375,-0.172361", "155.672,-0.172").replace("18:30", "18:40")
+    assert read(CSV[0], round_place).observations.precision_dec_arcsec[0] == pytest.approx(3.6)
+    assert np.isnan(read(*CSV, round_place).observations.precision_dec_arcsec).all()
+
+
 def test_a_missing_station_is_never_the_geocentre():
     lines = ("jd ra dec", "2459288.25 157.5 12.5")
     with pytest.raises(InputError, match=r"--default-station.*reading\.default_station"):
