@@ -114,7 +114,8 @@ def select_objects(
 
 
 def entries(store: StoreReader, run: int, designations: list[str]) -> list[Entry]:
-    query = """SELECT document, reused, new, previous_outcome, shift_sigmas FROM json_each(?) AS wanted
+    query = """SELECT document, reused, new, previous_outcome, shift_sigmas
+               FROM json_each(?) AS wanted
                CROSS JOIN members ON run = ? AND members.stage = ? AND subject = wanted.value
                JOIN results ON results.id = result ORDER BY wanted.key"""
     return [_entry(*row) for row in store.database.rows(query, (to_json(designations), run, FIT))]

@@ -108,7 +108,9 @@ def compare_runs(store: StoreReader, old: Run, new: Run) -> Comparison:
 def _origins(store: StoreReader, run: Run) -> Document:
     provenance = store.provenance(run.id)
     inputs = {file["path"]: file.get("sha256") for file in provenance.get("inputs", ())}
-    return {"inputs": inputs} | {key: provenance.get(key) for key in ("ephemeris", "versions")}
+    return {f"input {path}": digest for path, digest in inputs.items()} | {
+        key: provenance.get(key) for key in ("ephemeris", "versions")
+    }
 
 
 def flatten(tree: Mapping[str, Any], prefix: str = "") -> Document:

@@ -12,12 +12,14 @@ from piazzi.api.orbit import Orbit
 from piazzi.ephemeris.errors import InputError
 from piazzi.flows.store.catalogue import history
 from piazzi.flows.store.comparison import flatten
+from piazzi.flows.store.database import NotStoredError
 from piazzi.flows.store.export import catalogue_tables, exclusion_columns, with_utc
 from piazzi.flows.store.observations import stored_astrometry
 from piazzi.flows.store.packs import FIT, MASS, WEIGHTS
 from piazzi.flows.store.reader import DEFAULT_FOLDER, StoreReader
 from piazzi.flows.store.runs import Run, StageTiming
 from piazzi.pipeline.exchange.document import orbit_from_document
+from piazzi.pipeline.observations.designations import normalize
 from piazzi.pipeline.result import Outcome
 
 if TYPE_CHECKING:
@@ -81,7 +83,10 @@ class Store:
     def history(self, object: str) -> pd.DataFrame:
         """A row for each different result that the object has had, oldest first."""
         with StoreReader(self) as store:
-            rows = [asdict(version) for version in reversed(history(store, object))]
+            versions = history(store, object) or history(store, normalize(object))
+        if not versions:
+            raise NotStoredError(f"No run has an object {object!r}.")
+        rows = [asdict(version) for version in reversed(versions)]
         return pd.DataFrame([flatten(row.pop("entry")) | row for row in rows])
 
     def exclusions(self, *, run: int | str = "latest") -> pd.DataFrame:

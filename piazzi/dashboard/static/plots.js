@@ -9,7 +9,16 @@
     modeBarButtonsToRemove: ["select2d", "lasso2d"],
     toImageButtonOptions: { scale: 2 },
   };
-  let webgl;
+  const RASTERIZERS = /swiftshader|llvmpipe|software|basic render/i;
+  const DRAWING = ["clear", "drawArrays", "drawElements"];
+  let renderer;
+
+  // The name of what draws WebGL here, or "" if nothing does.
+  function webglRenderer() {
+    const gl = document.createElement("canvas").getContext("webgl");
+    const names = gl?.getExtension("WEBGL_debug_renderer_info");
+    return gl ? gl.getParameter(names?.UNMASKED_RENDERER_WEBGL ?? gl.RENDERER) : "";
+  }
 
   function template() {
     const style = getComputedStyle(document.body);
@@ -35,10 +44,39 @@
   function complete(trace) {
     for (const key of keys) if (key in trace) trace[key] = columns[trace[key]];
     if (trace.type === "scattergl") {
-      webgl ??= Boolean(document.createElement("canvas").getContext("webgl"));
-      if (!webgl) trace.type = "scatter";
+      renderer ??= webglRenderer();
+      if (!renderer) trace.type = "scatter";
     }
     return trace;
+  }
+
+  // With no GPU, drawing thousands of points again for each step of a drag is too slow. So their
+  // picture slides with the pointer, while plotly moves the axes, and they are drawn once at the end.
+  function slideWhilePanning(plot, press) {
+    const canvases = [...plot.querySelectorAll(".gl-canvas-context, .gl-canvas-focus")];
+    const panels = [...plot.querySelectorAll(".nsewdrag")];
+    if (press.button || plot.layout.dragmode !== "pan" || !panels.includes(press.target)) return;
+    const frame = canvases[0].getBoundingClientRect();
+    const [first, last] = [panels[0], panels.at(-1)].map((panel) => panel.getBoundingClientRect());
+    const contexts = canvases.map((canvas) => canvas.getContext("webgl"));
+    const drag = new AbortController();
+    const during = { capture: true, signal: drag.signal };
+
+    for (const gl of contexts) for (const name of DRAWING) gl[name] = () => {};
+    addEventListener("mousemove", (move) => {
+      const [x, y] = [move.clientX - press.clientX, move.clientY - press.clientY];
+      const inset = [
+        first.top - frame.top - y, frame.right - last.right + x,
+        frame.bottom - last.bottom + y, first.left - frame.left - x,
+      ];
+      canvases[0].style.translate = `${x}px ${y}px`;
+      canvases[0].style.clipPath = `inset(${inset.join("px ")}px)`;
+    }, during);
+    addEventListener("mouseup", () => {
+      drag.abort();
+      for (const gl of contexts) for (const name of DRAWING) delete gl[name];
+      canvases[0].style.translate = canvases[0].style.clipPath = "";
+    }, during);
   }
 
   // Arrows pan, + and - zoom, and 0 restores the first view.
@@ -75,6 +113,9 @@
     const { xaxis, yaxis } = plot.layout;
     const home = { "xaxis.range": [...xaxis.range], "yaxis.range": [...yaxis.range] };
     plot.addEventListener("keydown", (event) => steer(plot, home, event));
+    if (data.some(({ type }) => type === "scattergl") && RASTERIZERS.test(renderer)) {
+      plot.addEventListener("mousedown", (press) => slideWhilePanning(plot, press), true);
+    }
     addEventListener("themechange", () => Plotly.relayout(plot, { template: template() }));
     plot.removeAttribute("aria-busy");
     await new Promise((resume) => setTimeout(resume));

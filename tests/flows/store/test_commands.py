@@ -1,0 +1,203 @@
+"""`piazzi diff`, `export` and `prune`, and reading a store from Python, on real runs."""
+
+import csv
+import io
+import json
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+import pyarrow.csv
+import pytest
+
+import piazzi
+from piazzi.flows.store import comparison
+from piazzi.flows.store.pruning import Retention, expired
+from piazzi.flows.store.reader import StoreReader
+from piazzi.flows.store.runs import Run, Status
+from piazzi.flows.store.shifts import shift_sigmas
+from piazzi.pipeline.exchange.document import orbit_document, orbit_from_document
+from tests.stores import (
+    ADDED,
+    CERES,
+    FAILED,
+    FIRST,
+    FORMULA,
+    MARKUP,
+    MOVED,
+    OBJECTS,
+    OFFSET_ARCSEC,
+    PALLAS,
+    REMOVED,
+    REWEIGHED,
+    SECOND,
+)
+
+
+@pytest.mark.parametrize("days", [0, 400])
+@pytest.mark.parametrize("sigmas", [0, 5])
+def test_a_planted_shift_is_measured_whatever_the_epochs(runs, sigmas, days):
+    with StoreReader(runs) as store:
+        fit = store.document(CERES, "fit", "1")
+    orbit = orbit_from_document(fit)
+    step = np.linalg.cholesky(orbit.covariance) @ np.full(6, sigmas / 6**0.5)
+    moved = replace(orbit, state=replace(orbit.state, vector=orbit.state.vector + step))
+    other = orbit_document(moved.at(orbit.state.tdb_days + days))
+    for pair in ((fit, other), (other, fit)):
+        assert shift_sigmas(*pair) == pytest.approx(sigmas / 2**0.5, abs=0.01)
+
+
+def test_diff_finds_the_moved_the_added_and_the_removed(runs, cli):
+    summary, *objects = cli("diff", FIRST, SECOND, "--store", runs, "--json").json
+    assert summary["settings"] == []
+    assert [row["key"].rpartition("/")[2] for row in summary["provenance"]] == ["batch.csv"]
+    listed = [(row["object"], row["change"]) for row in objects if row["object"] != "S000029"]
+    assert listed == [(MOVED, "changed"), (ADDED, "added"), (REMOVED, "removed")]
+    assert summary["counts"]["unchanged"] == OBJECTS + 1 - len(objects)
+    # The orbit follows places that all moved alike, so its shift is theirs, in two fits' errors.
+    sigmas = piazzi.open_store(runs).residuals(MOVED, run=SECOND).sigma_dec_arcsec
+    planted = np.linalg.norm(OFFSET_ARCSEC / sigmas) / 2**0.5
+    assert objects[0]["shift_sigmas"] == pytest.approx(planted, rel=0.02)
+
+
+def test_diff_by_default_compares_the_last_two_and_names_the_setting(runs, cli):
+    done = cli("diff", "--store", runs, "--limit", 3)
+    assert done.status == 0
+    assert f"Run {SECOND} (batch) to run {REWEIGHED} (batch): {OBJECTS} changed" in done.out
+    assert "weighting.rules: [] ->" in done.out
+    assert f"and {OBJECTS - 3} more" in done.out
+
+
+def test_stored_shifts_are_those_worked_out_afresh(runs):
+    forward, backward = (
+        piazzi.diff(*pair, store=runs).objects.set_index("object").shift_sigmas.sort_index()
+        for pair in ((SECOND, REWEIGHED), (REWEIGHED, SECOND))
+    )
+    assert forward.isna().sum() == 1
+    pd.testing.assert_series_equal(forward, backward)
+
+
+@pytest.mark.parametrize("pair", [(FIRST, SECOND), (FIRST, REWEIGHED), (CERES, FIRST)])
+@pytest.mark.parametrize("rank", [True, False])
+def test_the_pages_of_a_comparison_add_up_to_the_whole(runs, pair, rank):
+    with StoreReader(runs) as store:
+        both = comparison.compare_runs(store, *map(store.run, pair))
+        whole = comparison.changed_objects(store, both, rank=rank)
+        pages = [
+            comparison.changed_objects(store, both, 7, at, rank=rank) for at in range(0, 42, 7)
+        ]
+    assert [item for page in pages for item in page] == whole
+    assert len(whole) == both.differing > 0
+
+
+def test_the_catalogue_has_every_object_and_no_formula(runs, cli):
+    rows = list(csv.DictReader(io.StringIO(cli("export", "--store", runs).out)))
+    by_name = {row["object"]: row for row in rows}
+    assert len(rows) == OBJECTS
+    assert [row["object"] for row in rows[:2]] == ["90002", "900010"]
+    assert {f"'{FORMULA}", MARKUP} <= by_name.keys()
+    assert (by_name[FAILED]["outcome"], by_name[FAILED]["a_au"]) == ("too_few_observations", "")
+
+
+def test_every_format_holds_the_same_orbit(runs, tmp_path):
+    for suffix in ("csv", "parquet", "jsonl", "dat"):
+        piazzi.export(tmp_path / f"ceres.{suffix}", run="ceres", store=runs)
+    fit = json.loads((tmp_path / "ceres.jsonl").read_text())
+    exact = pyarrow.csv.read_csv(tmp_path / "ceres.csv").to_pandas()
+    for table in (exact, pd.read_parquet(tmp_path / "ceres.parquet")):
+        assert table.a_au[0] == fit["elements"]["a_au"] == pytest.approx(2.7687, abs=1e-3)
+        assert table.sigma_e[0] == fit["elements"]["sigmas"]["e"]
+        assert table.vz_au_per_day[0] == fit["state"]["velocity_au_per_day"][2]
+    line = piazzi.orbit(tmp_path / "ceres.dat").to_document()
+    assert line["elements"]["e"] == pytest.approx(fit["elements"]["e"], abs=1e-7)
+
+
+def test_a_run_with_no_objects_exports_its_header(runs, cli):
+    assert cli("export", PALLAS, "--store", runs).out.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["export", 99], "no run '99'"),
+        (["export", "9" * 30], "no run"),
+        (["export", "--object", "2"], "no object '2'"),
+        (["export", "--format", "xls"], "Choose from"),
+        (["export", "-o", "catalogue.xls"], "no format has that suffix"),
+        (["export", "-o", "absent/catalogue.csv"], "folder does not exist"),
+        (["export", "-o", "store/store.sqlite", "--format", "csv"], "the store itself"),
+        (["report", "-o", "store/store.sqlite"], "the store itself"),
+        (["diff", CERES, "weekly"], "no run 'weekly'"),
+        (["prune"], "--keep-last or --keep-days"),
+        (["prune", "--keep-last", 0], "1 or more"),
+        (["prune", "--keep-days", "nan"], "0 or more"),
+        (["prune", "--keep-last", 1, "--keep", 33], "no run '33'"),
+        (["prune", "--keep-last", 1, "--reduction", "bach"], "no reduction"),
+    ],
+)
+def test_a_wrong_call_is_explained_and_changes_nothing(
+    own_runs, cli, monkeypatch, arguments, cause
+):
+    monkeypatch.chdir(own_runs.parent)
+    done = cli(*arguments, "--store", "store")
+    assert (done.status, done.out) == (2, "")
+    assert cause in done.err
+    assert len(piazzi.open_store(own_runs).runs()) == 5
+    assert [path.name for path in own_runs.parent.iterdir()] == ["store"]
+
+
+def test_pruning_leaves_the_kept_runs_as_they_were(own_runs, cli):
+    store = piazzi.open_store(own_runs)
+
+    def kept():
+        return [store.objects(), store.observations(MARKUP), store.residuals(MOVED)]
+
+    before, rule = kept(), ("prune", "--keep-last", 1, "--store", own_runs)
+    assert cli(*rule, "--dry-run").out.startswith("Would remove runs 3, 4.")
+    assert len(store.runs()) == 5
+    [pruned] = cli(*rule, "--json").json
+    assert (pruned["removed"], pruned["kept"]) == ([FIRST, SECOND], [CERES, PALLAS, REWEIGHED])
+    for was, now in zip(before, kept(), strict=True):
+        pd.testing.assert_frame_equal(was, now)
+    assert "comes before run 5" in cli("diff", "--store", own_runs).err
+
+
+@pytest.mark.parametrize(
+    ("rule", "gone"),
+    [
+        ({"keep_last": 1}, [4, 3, 2]),
+        ({"keep_last": 2}, [2]),
+        ({"keep_days": 0}, [4, 3, 2]),
+        ({"keep_days": 3.5}, [3, 2]),
+        ({"keep_last": 1, "keep_runs": (3,)}, [4, 2]),
+        ({"keep_last": 1, "reduction": "b"}, []),
+    ],
+)
+def test_retention_rules(rule, gone):
+    now, done, failed = datetime.now(UTC), Status.COMPLETED, Status.FAILED
+    history = [("b", done), ("a", done), ("a", done), ("a", failed), ("a", done), ("a", failed)]
+    runs = [
+        Run(number, name, status, "", now - timedelta(7 - number), 1.0, None, None, {})
+        for number, (name, status) in enumerate(history, 1)
+    ]
+    assert expired(runs[::-1], Retention(**rule), now) == gone
+
+
+def test_python_reads_a_store_into_frames(runs):
+    store = piazzi.open_store(runs)
+    assert store.runs().objects.tolist() == [1, 0, OBJECTS, OBJECTS, OBJECTS]
+    assert store.runs().too_few_observations.tolist() == [0, 0, 1, 1, 1]
+    residuals, [fit] = store.residuals("(1)", run="ceres"), store.objects(run=CERES).itertuples()
+    assert residuals.time_utc[0].startswith("1801-01-01T19:49:52")
+    assert residuals.chi2[residuals.used].sum() == pytest.approx(fit.chi2)
+    assert store.orbit("1", run=CERES).position.value[0] == fit.x_au
+    assert store.results("mass", run=CERES).reciprocal_mass[0] == pytest.approx(1047.35, abs=2.5)
+    assert store.exclusions().reason.str.contains("<i>", case=False).tolist() == [True]
+    assert store.stages(run=SECOND).set_index("stage").reused["fit"] >= OBJECTS - 3
+    history = store.history("90002")
+    assert history[["first_run", "last_run"]].to_numpy().tolist() == [[3, 4], [5, 5]]
+    with pytest.raises(piazzi.PiazziError, match="no orbit"):
+        store.orbit(FAILED)
+    with pytest.raises(piazzi.InputError, match="no stage 'mass'"):
+        store.results("mass")

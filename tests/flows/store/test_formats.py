@@ -1,0 +1,102 @@
+"""A store written by any release must open in every later one."""
+
+import re
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import piazzi
+from piazzi.flows.config import load_config
+from piazzi.flows.reduction import reduce
+from piazzi.flows.store import schema
+from piazzi.flows.store.database import StoreError
+from piazzi.flows.store.reader import StoreReader
+from piazzi.flows.store.shifts import shift_sigmas
+from piazzi.flows.store.writer import StoreWriter
+
+FIXTURES = Path(__file__).parent / "formats"
+
+
+@pytest.fixture(params=range(1, schema.newest_format() + 1))
+def old(request, tmp_path):
+    return shutil.copytree(FIXTURES / str(request.param), tmp_path / "store")
+
+
+def layout(folder):
+    with closing(sqlite3.connect(folder / "store.sqlite")) as connection:
+        version = schema.format_of(connection)
+        return version, set(connection.execute("SELECT name, sql FROM sqlite_master"))
+
+
+def test_its_results_are_read(old):
+    store = piazzi.open_store(old)
+    assert store.objects(run=2).outcome.tolist() == ["converged", "too_few_observations"]
+    residuals, fit = store.residuals("944", run=1), store.objects(run=1).iloc[0]
+    assert len(residuals) == len(store.observations("944", run=1)) == 47
+    assert residuals.chi2[residuals.used].sum() == pytest.approx(fit.chi2)
+    [mass] = store.results("mass", run=1).itertuples()
+    assert abs(mass.reciprocal_mass - 3497.9) < 3 * mass.reciprocal_mass_sigma
+    assert {"forces.relativity", "sources"} <= set(piazzi.diff(store=store).settings.key)
+
+
+def test_its_pages_are_drawn(old, tmp_path):
+    assert "The mass of Saturn" in piazzi.report(tmp_path / "a", run=1, store=old).read_text()
+    drawn = piazzi.open_store(old).figures("944", run=1)
+    assert {"orbit", "residuals", "ellipse", "law", "history"} <= drawn.keys()
+
+
+def test_its_observations_are_reduced_again_to_the_same_orbit(old):
+    report = reduce(load_config(None, {"sources": [{"run": "1"}], "store": str(old)}), force=True)
+    with StoreReader(old) as store:
+        assert shift_sigmas(*(store.document(run, "fit", "944") for run in (1, report.run))) < 0.05
+
+
+def test_brought_up_to_date_it_has_the_layout_of_a_new_store(old, tmp_path):
+    """This fails if a released step of the format is edited."""
+    for folder in (old, tmp_path / "new"):
+        StoreWriter(folder).close()
+    assert layout(old) == layout(tmp_path / "new")
+
+
+def test_it_names_no_path(old):
+    assert not re.search(rb"/(tmp|home|root|work|Users)/", (old / "store.sqlite").read_bytes())
+
+
+def add_a_column(connection):
+    connection.execute("ALTER TABLE runs ADD COLUMN label TEXT DEFAULT 'none'")
+
+
+def test_a_later_release_reads_it_unchanged_and_migrates_it_to_write(old, monkeypatch):
+    content = (old / "store.sqlite").read_bytes()
+    monkeypatch.setattr(schema, "MIGRATIONS", (*schema.MIGRATIONS, add_a_column))
+    with StoreReader(old) as store:
+        assert store.database.value("SELECT label FROM runs") == "none"
+        before = store.columns(1, "fit")["944"]["chi2"]
+    assert (old / "store.sqlite").read_bytes() == content
+    with StoreWriter(old) as store:
+        assert np.array_equal(store.columns(1, "fit")["944"]["chi2"], before)
+    assert layout(old)[0] == schema.newest_format()
+
+
+def test_a_migration_that_fails_changes_nothing(old, monkeypatch):
+    before = layout(old)
+    monkeypatch.setattr(schema, "MIGRATIONS", (*schema.MIGRATIONS, add_a_column, add_a_column))
+    with pytest.raises(sqlite3.OperationalError, match="duplicate column"):
+        StoreWriter(old)
+    assert layout(old) == before
+
+
+def test_a_newer_format_is_refused_and_left_alone(old, cli):
+    with closing(sqlite3.connect(old / "store.sqlite")) as connection:
+        connection.execute("PRAGMA user_version = 99")
+    content = (old / "store.sqlite").read_bytes()
+    with pytest.raises(StoreError, match=r"format 99.*Upgrade piazzi"):
+        StoreWriter(old)
+    for command in (["export"], ["diff"], ["report"], ["dashboard"], ["prune", "--keep-last", 1]):
+        done = cli(*command, "--store", old)
+        assert (done.status, "Upgrade piazzi" in done.err) == (2, True)
+    assert (old / "store.sqlite").read_bytes() == content
