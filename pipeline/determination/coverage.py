@@ -1,8 +1,11 @@
 """How much of an arc a solution really explains."""
 
+import math
+
 import numpy as np
 
 from piazzi.ephemeris.arrays import Mask
+from piazzi.ephemeris.constants import JULIAN_YEAR_DAYS
 from piazzi.ephemeris.planets import calendar_date
 from piazzi.pipeline.correction.differential import Solution
 from piazzi.pipeline.observations.apparitions import apparition_labels, night_labels
@@ -17,7 +20,7 @@ _TOKEN_SHARE = 0.25
 # So many apparitions fix an orbit firmly enough that stray nights at an end are simply wrong.
 _FIRM_APPARITIONS, _FIRM_NIGHTS = 3, 6
 # Rejection leaves no χ² this high, unless it is off or has too few observations to spare.
-_MISFIT_CHI2 = 25.0
+_MISFIT_CHI2, _MISFIT_REDUCED_CHI2 = 25.0, 5.0
 
 
 def fitting(arc: Arc, solution: Solution) -> Mask:
@@ -28,6 +31,22 @@ def fitting(arc: Arc, solution: Solution) -> Mask:
 
 def shortfall(arc: Arc, solution: Solution) -> str:
     """Why the solution is only partial, or nothing if it covers the arc."""
+    return _dropped(arc, solution) or _scatter(arc, solution)
+
+
+def _scatter(arc: Arc, solution: Solution) -> str:
+    judged = solution.used & (arc.forced != Forced.IN.value)
+    chi2 = float(solution.equations.chi2[judged].sum())
+    freedom = max(2 * np.count_nonzero(solution.used) - len(solution.adjustment.scales), 1)
+    if chi2 < max(_MISFIT_CHI2, _MISFIT_REDUCED_CHI2 * freedom):
+        return ""
+    return (
+        f"The residuals are {math.sqrt(chi2 / freedom):.0f} times their sigmas, and no observation "
+        "that may be wrong could be left out."
+    )
+
+
+def _dropped(arc: Arc, solution: Solution) -> str:
     offered = arc.forced != Forced.OUT.value
     fits = fitting(arc, solution)[offered]
     if fits.all():
@@ -71,6 +90,9 @@ def leaves_doubt(arc: Arc, solution: Solution) -> bool:
 
 def is_firm(arc: Arc, solution: Solution) -> bool:
     """Whether it fits so many apparitions and nights that no other orbit could."""
-    apparitions = apparition_labels(arc.tdb_days[solution.used])[-1] + 1
+    # Years of unbroken coverage are as good as apparitions.
+    times = arc.tdb_days[solution.used]
+    years = len(np.unique((times - times[0]) // JULIAN_YEAR_DAYS))
+    apparitions = max(apparition_labels(times)[-1] + 1, years)
     nights = len(np.unique(night_labels(arc)[solution.used]))
     return bool(apparitions >= _FIRM_APPARITIONS and nights >= _FIRM_NIGHTS)

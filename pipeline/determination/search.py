@@ -86,6 +86,9 @@ class Search:
     def _in_doubt(self) -> bool:
         return not self.solutions or leaves_doubt(self._arc, self.solutions[0])
 
+    def _is_settled(self) -> bool:
+        return not self._in_doubt() and is_firm(self._arc, self.solutions[0])
+
     def _may_have_rivals(self) -> bool:
         brief = self._arc.tdb_days[-1] - self._arc.tdb_days[0] < _BEYOND_RIVALS_DAYS
         if brief or self._in_doubt():
@@ -118,11 +121,7 @@ class Search:
             for wide in widen(self._arc, foothold, self.ledger):
                 with suppress(PropagationError):
                     self._keep(self._finished(self._with_everything(wide)))
-                if (
-                    self.solutions
-                    and is_firm(self._arc, self.solutions[0])
-                    and not self._in_doubt()
-                ):
+                if self._is_settled():
                     return
 
     def _new_footholds(self, window: slice, preliminary: Preliminary) -> Iterator[Foothold]:
