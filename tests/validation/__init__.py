@@ -1,0 +1,1 @@
+"""Measurements against real data. `make validate` prints them into docs/accuracy.md."""

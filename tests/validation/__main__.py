@@ -1,0 +1,125 @@
+"""Measure everything, and put each table between its markers in docs/accuracy.md."""
+
+import logging
+import re
+from pathlib import Path
+
+import numpy as np
+
+from piazzi.ephemeris.timescales import format_utc
+from piazzi.pipeline.prediction.impacts import imminent_impact
+from tests.validation import batches, honesty, references
+from tests.validation.cases import APOPHIS, fit, single_object_files
+from tests.validation.populations import POPULATIONS
+
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "accuracy.md"
+
+
+def single_objects():
+    yield "File", "Years", "Outcome", "Used", "Rejected", "Excluded", "Median miss ″", "Terms"
+    for file in single_object_files():
+        result = fit(file)
+        years = "–".join(date[:4] for date in format_utc(result.arc.tdb_days[[0, -1]]))
+        misses = np.hypot(*result.residuals.values[result.residuals.used & result.arc.optical].T)
+        miss, terms = f"{np.median(misses):.2f}", " ".join(result.orbit.free)
+        yield f"`{file}`", years, result.outcome.value, *result.counts[1:], miss, terms
+
+
+def reference_orbits():
+    yield "Object", "Reference", "Apart, km", "Mahalanobis", "Under 4", "χ², ours and theirs"
+    for pair in references.PAIRS:
+        difference = references.compare(pair)
+        met = difference.state_sigmas < references.MOST_SIGMAS
+        chi2 = (
+            ""
+            if met
+            else f"{fit(*pair.files).chi2:,.0f}; {references.chi2_of_reference(pair):,.0f}"
+        )
+        sizes = f"{difference.position_km:.0f}", f"{difference.state_sigmas:.1f}"
+        yield pair.name, pair.source, *sizes, "yes" if met else "**no**", chi2
+
+
+def jpl_states():
+    yield "Object", "Apart, km", "GRSS, km", "Position, sigmas", "All six, Mahalanobis"
+    for name, each in references.numbered_states().items():
+        sigmas = f"{each.position_sigmas:.1f}", f"{each.state_sigmas:.1f}"
+        yield f"({name})", f"{each.position_km:.0f}", references.GRSS_KM[name], *sigmas
+
+
+def batch_outcomes():
+    yield (
+        "Batch",
+        "Objects",
+        "Converged",
+        "Underdetermined",
+        "Other",
+        "Of 3+ apparitions, converged",
+    )
+    for name, file in batches.BATCHES.items():
+        every, long = batches.outcomes(file), batches.outcomes(file, least_apparitions=3)
+        good = {outcome: every[outcome] for outcome in ("converged", "underdetermined")}
+        other = ", ".join(f"{n} `{outcome}`" for outcome, n in every.items() if outcome not in good)
+        share = f"{long['converged']} of {long.total()}" if long else "none such"
+        yield name, every.total(), *good.values(), other or 0, share
+
+
+def special_cases():
+    def term(result, name):
+        row = 6 + result.orbit.free.index(name)
+        sigma = np.sqrt(result.orbit.covariance[row, row])
+        return f"{result.orbit.model.parameter(name):.3g} ± {sigma:.2g} au/day²"
+
+    ceres, inside = fit("mainbelt/ceres_1801-2018.obs80"), batches.short_arc_axis_errors() < 3
+    yield "Case", "piazzi", "Reference or target"
+    yield "Piazzi's places kept, Ceres 1801–2018", f"{ceres.residuals.used[:21].sum()} of 21", "15"
+    yield "Ceres from JPL's kernel in 2012", f"{references.ceres_from_kernel_km():.0f} km", "100 km"
+    yield "Rubin short arcs with the catalogue's a in 3σ", f"{inside.sum()} of {len(inside)}", "90%"
+    yield "Apophis A2, with radar", term(fit(*APOPHIS), "A2"), "JPL: −2.90e-14"
+    ours_km, theirs_km = references.apophis_2029_km()
+    yield "Apophis in 2029, from JPL's orbit", f"{ours_km:,.2f} km", f"JPL: {theirs_km:,.2f} km"
+    yield "1I A1, with the comet law", term(fit("comets/1I.obs80"), "A1"), "significant"
+    for result in map(fit, ("neo/2008TC3.obs80", "neo/2024BX1.obs80")):
+        impact = imminent_impact(result.orbit, result.arc.tdb_days[-1])
+        where = f"{impact.latitude_deg:.2f}° N, {impact.longitude_deg:.2f}° E"
+        yield result.designation, f"enters {format_utc(impact.tdb_days, 0)} at {where}", "an impact"
+
+
+def forecasts():
+    yield "Arcs", "Objects", "Later places", "Inside 3σ", "Median miss, σ"
+    for group in honesty.ARC_GROUPS:
+        objects, misses = honesty.forecast(group)
+        yield group, objects, len(misses), f"{np.mean(misses < 3):.1%}", f"{np.median(misses):.2f}"
+
+
+def simulations():
+    yield "Simulated class", "Objects", "Elements within 1σ", "Worst, σ"
+    for population in POPULATIONS:
+        errors = np.abs(honesty.simulated_errors(population))
+        yield population, len(errors), f"{np.mean(errors < 1):.1%}", f"{errors.max():.1f}"
+
+
+TABLES = (
+    *(single_objects, reference_orbits, jpl_states, batch_outcomes),
+    *(special_cases, forecasts, simulations),
+)
+
+
+def markdown(rows):
+    header, *body = (f"| {' | '.join(map(str, row))} |" for row in rows)
+    return "\n".join([header, "|---" * (header.count(" | ") + 1) + "|", *body])
+
+
+def main():
+    logging.disable(logging.WARNING)
+    page = PAGE.read_text(encoding="utf-8")
+    for table in TABLES:
+        text = markdown(table())
+        print(text, end="\n\n")
+        between = rf"(?s)(?<=<!-- {table.__name__} -->\n).*?<!-- end -->"
+        page, found = re.subn(between, f"{text}\n<!-- end -->", page)
+        assert found == 1, f"{PAGE.name} has no place for {table.__name__}"
+    PAGE.write_text(page, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
