@@ -1,0 +1,1 @@
+"""piazzi beside the other orbit fitters. `docs/performance.md` gives the method."""

@@ -1,0 +1,85 @@
+"""Time piazzi beside its peers, and print the figures as Markdown."""
+
+import argparse
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from benchmarks import fits, instructions, processes, propagation, scale
+from benchmarks.inputs import Data
+from benchmarks.programs import PEERS, ROOT, NotMeasuredError, Program, progress
+from benchmarks.report import Section, duration, machine, markdown, write_between_markers
+
+PAGE = ROOT / "docs" / "performance.md"
+ONLY_WHEN_COMPLETE = ("compilation", "reading", "dashboard")
+Case = Callable[[], Section | list[Section]]
+
+
+def cases(data: Data, peers: list[Program], complete: bool) -> dict[str, Case]:
+    comparison = partial(fits.compare, data=data, peers=peers, complete=complete)
+    return {
+        "propagation": partial(propagation.compare, peers),
+        "instructions": instructions.check,
+        **{name: partial(comparison, case) for name, case in fits.CASES.items()},
+        "processes": partial(processes.start_up, data),
+        "compilation": partial(processes.first_use, data),
+        "cores": partial(processes.two_cores, data),
+        "large": scale.large_object,
+        "flow": partial(scale.flow_runs, complete),
+        "reading": scale.reading_runs,
+        "dashboard": scale.dashboard_runs,
+    }
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    add, peers = parser.add_argument, [peer.name.lower() for peer in PEERS]
+    add("--cases", nargs="+", choices=list(cases(Data(), [], False)), help="run only these")
+    add("--peers", nargs="*", choices=peers, default=peers, type=str.lower, help="or none")
+    add("--complete", action="store_true", help="every case and size, and no subsets")
+    add("--data", type=Path, default=Data().folder, help="the folder of reference data")
+    add("--write", action="store_true", help="replace the figures in docs/performance.md")
+    return parser.parse_args()
+
+
+def run_case(name: str, case: Case) -> list[Section]:
+    progress(name)
+    began = time.perf_counter()
+    try:
+        found = case()
+    except NotMeasuredError as error:
+        found = Section(name.capitalize(), text=f"Not measured: {error}.")
+    progress(f"  took {duration(time.perf_counter() - began)}")
+    return found if isinstance(found, list) else [found]
+
+
+def main() -> None:
+    options = parse_arguments()
+    peers = [peer for peer in PEERS if peer.name.lower() in options.peers]
+    known = cases(Data(options.data.resolve()), peers, options.complete)
+    names = options.cases or [n for n in known if options.complete or n not in ONLY_WHEN_COMPLETE]
+    command = " ".join(["python -m benchmarks", *_choices(options, peers)])
+    preamble = f"From `{command}`. {machine(peers)}"
+    # So that no timed process has to compile.
+    example = ROOT / "configs" / "data" / "ceres.obs80"
+    subprocess.run([sys.executable, "-m", "piazzi", "fit", example], stdout=subprocess.DEVNULL)
+
+    sections = [section for name in names for section in run_case(name, known[name])]
+    sections += scale.catalogue({k: v for one in sections for k, v in one.figures.items()})
+    print(text := markdown(preamble, sections))
+    if options.write:
+        write_between_markers(PAGE, text)
+
+
+def _choices(options: argparse.Namespace, peers: list[Program]) -> list[str]:
+    """The options that shape the figures, which leaves out the paths of this machine."""
+    words = ["--complete"] if options.complete else []
+    words += ["--cases", *options.cases] if options.cases else []
+    return words + (["--peers", *options.peers] if len(peers) < len(PEERS) else [])
+
+
+if __name__ == "__main__":
+    main()
