@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -45,11 +44,3 @@ class Batch:
         spans = [np.arange(self.rows[name].start, self.rows[name].stop) for name in names]
         excluded = [exclusion for name in names for exclusion in self.excluded.get(name, ())]
         return Astrometry(self.table[np.concatenate(spans)], tuple(excluded))
-
-
-def only(astrometry: Astrometry, names: list[str], *, invert: bool = False) -> Astrometry:
-    table, wanted = astrometry.observations, set(names)
-    excluded = (e for e in astrometry.excluded if (e.designation in wanted) != invert)
-    objects = group(table.designation)
-    rows = objects.spread([(name in wanted) != invert for name in objects.values], bool)
-    return replace(astrometry.take(np.flatnonzero(rows)), excluded=tuple(excluded))

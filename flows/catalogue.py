@@ -17,10 +17,11 @@ from typing import IO
 import numpy as np
 
 from piazzi.ephemeris.errors import PiazziError
-from piazzi.flows.batch import Batch, only
+from piazzi.flows.batch import Batch
 from piazzi.flows.config import Config
 from piazzi.pipeline.observations.grouping import group
 from piazzi.pipeline.observations.merging import Link, drop_duplicates, final_names, find_links
+from piazzi.pipeline.observations.selection import only
 from piazzi.pipeline.observations.table import Astrometry, Observations
 
 ROWS_IN_MEMORY = 60_000

@@ -4,6 +4,7 @@ The stages of a chunk follow one another in one process, because sending its arc
 worker would cost more than fitting them.
 """
 
+import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -14,7 +15,6 @@ import numpy as np
 
 from piazzi.ephemeris.errors import InputError
 from piazzi.flows.analyses import Analysis, analyse, analyses
-from piazzi.flows.batch import only
 from piazzi.flows.config import Config
 from piazzi.flows.guards import OverrunError, limited, noted_warnings, trouble
 from piazzi.flows.luggage import Luggage
@@ -28,7 +28,9 @@ from piazzi.pipeline.exchange.residuals import fit_from_document, residual_colum
 from piazzi.pipeline.fit import correct_orbit, find_preliminary
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.observations.prepare import prepare_arcs
+from piazzi.pipeline.observations.selection import only
 from piazzi.pipeline.observations.table import Astrometry, Exclusion
+from piazzi.pipeline.reports.prediction import impact_text
 from piazzi.pipeline.result import Fit, Outcome
 from piazzi.pipeline.settings import FitSettings
 
@@ -175,7 +177,11 @@ class _Chunk:
 
     def keep(self, fit: Fit) -> Found:
         self.fits[fit.designation] = fit
-        return fit_document(fit), residual_columns(fit) if len(fit.arc) else None
+        document = fit_document(fit)
+        if document["impact"]:
+            news = impact_text(document["impact"])
+            logging.getLogger("piazzi").warning("%s: %s", fit.designation, news)
+        return document, residual_columns(fit) if len(fit.arc) else None
 
     def analysed(self, analysis: Analysis, name: str) -> Found:
         if name not in self.fits:

@@ -65,6 +65,7 @@ def read_input_file(path: str) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
 
 
+@cache
 def versions() -> dict[str, str]:
     found = {}
     for package in (*_SCIENCE_PACKAGES, "prefect"):

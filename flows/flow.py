@@ -3,15 +3,16 @@
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import groupby
 from typing import Any
 
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact
+from prefect.client.schemas.objects import State
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.runtime import flow_run
 from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, temporary_settings
-from prefect.client.schemas.objects import State
 from prefect.states import Cancelled, Completed, Failed
 
 from piazzi.ephemeris.errors import PiazziError
@@ -67,10 +68,16 @@ def _reductions(
     """`linked` says that the server will outlive the run, so that a link to it is worth keeping."""
     config = load_config(path, overrides)
     url = flow_run.ui_url if linked else None
-    for variant in config.variants or [config]:
-        with PrefectWorkers(variant) as workers, progress_bar() as show:
-            report = reduce(variant, workers, force=force, show=show, prefect_url=url)
-        # Indented text is a code block in Markdown, whatever a user's files put into it.
-        markdown = "\n".join(f"    {line}" for line in report.summary.splitlines())
-        create_markdown_artifact(markdown, f"piazzi-{variant.slug}", "Summary of the run")
-        yield write_outputs(variant, report, in_sweep=bool(config.variants))
+    variants = config.variants or [config]
+    for needs, alike in groupby(variants, lambda each: (each.execution, bool(each.plugins))):
+        with PrefectWorkers(*needs) as workers, progress_bar() as show:
+            for variant in alike:
+                report = reduce(variant, workers, force=force, show=show, prefect_url=url)
+                _publish(report.summary, f"piazzi-{variant.slug}")
+                yield write_outputs(variant, report, in_sweep=bool(config.variants))
+
+
+def _publish(summary: str, key: str) -> None:
+    # Indented text is a code block in Markdown, whatever a user's files put into it.
+    markdown = "\n".join(f"    {line}" for line in summary.splitlines())
+    create_markdown_artifact(markdown, key, "Summary of the run")

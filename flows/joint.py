@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from piazzi.flows.batch import only
 from piazzi.flows.chunk import arcs_of
 from piazzi.flows.config import Config
 from piazzi.flows.config.sections import Solve
@@ -20,6 +19,7 @@ from piazzi.flows.store.writer import Recording, StoreWriter
 from piazzi.flows.workers import Workers
 from piazzi.pipeline.exchange.residuals import fit_from_document
 from piazzi.pipeline.mass.settings import MassSettings
+from piazzi.pipeline.observations.selection import only
 from piazzi.pipeline.result import Fit
 
 

@@ -1,5 +1,6 @@
 """Starting flows: what must be checked and set up before Prefect is imported."""
 
+import gc
 import os
 import sys
 from collections.abc import Iterator, Sequence
@@ -15,6 +16,7 @@ from piazzi.flows.report import RunReport
 from piazzi.flows.server import Server, prefect_server
 from piazzi.flows.store.database import explained
 from piazzi.flows.store.writer import StoreWriter
+from piazzi.flows.workers import OBJECTS_BETWEEN_COLLECTIONS
 
 
 class Served(NamedTuple):
@@ -25,6 +27,7 @@ class Served(NamedTuple):
 
 def launch(path: str, overrides: Sequence[str] = (), *, force: bool = False) -> list[RunReport]:
     """A report for the reduction, or one for each of its sweep."""
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     with _output_to_stderr():
         return _launch(path, overrides, force)
 

@@ -1,37 +1,30 @@
 """One object's results in words."""
 
 from piazzi.flows.store.encoding import Document
-from piazzi.pipeline.display import format_dec, format_ra, format_size, format_value
-from piazzi.pipeline.layout import format_table
-
-_ELEMENTS = ("a_au", "q_au", "e", "i_deg", "node_deg", "peri_deg", "tp_jd_tdb")
+from piazzi.pipeline.display import format_dec, format_ra, format_size
+from piazzi.pipeline.reports.fit import fit_report
 
 
-def orbit_lines(fit: Document, weights: Document | None) -> list[str]:
-    name = f"({fit['object']})" if fit["object"].isdigit() else fit["object"]
-    lines = [f"Object {name}: {fit['outcome']}. {fit['message']}".rstrip()]
+def orbit_lines(fit: Document) -> list[str]:
+    """The run speaks once of exclusions and of simulated data, for all its objects."""
+    title, *rest = fit_report(fit | {"exclusions": [], "simulated": False}).splitlines()
     root = next((root for root in fit["preliminary_roots"] if root["state"]), None)
-    if root and root["sun_distance_au"] is not None:
-        lines.append(
-            f"Preliminary orbit ({root['method']}): {root['sun_distance_au']:.3f} au from the Sun."
-        )
-    if fit["elements"]:
-        lines.append(
-            f"Differential correction: {_arc(fit)}, reduced χ² {format_size(fit['reduced_chi2'])}."
-        )
-        lines.append(f"Heliocentric, ecliptic J2000, at JD {fit['state']['epoch_jd_tdb']} TDB:")
-        lines.append(_element_table(fit, (weights or {}).get("weights")))
-    return [*lines, *fit["notes"]]
+    if not root or root["sun_distance_au"] is None:
+        return [f"Object {title}", *rest]
+    start = f"Preliminary orbit by {root['method']}: {root['sun_distance_au']:.3f} au from the Sun."
+    return [f"Object {title}", f"{start} After differential correction:", *rest]
 
 
-def weights_line(weights: Document) -> str:
+def weights_lines(weights: Document) -> list[str]:
     if "error" in weights:
-        return f"No weights: {weights['error']}"
-    ratio = f", mean r/Δ K = {weights['k']:.2f}" if weights.get("k") else ""
-    return (
-        f"The weights rest on M = {weights['equations']:,} equations "
-        f"over T = {weights['arc_days']:,.0f} days{ratio}."
-    )
+        return [f"No weights: {weights['error']}"]
+    ratio = f", at a mean r/Δ of K = {weights['k']:.2f}" if weights.get("k") else ""
+    each = (f"{key} {format_size(weight)}" for key, weight in weights["weights"].items())
+    return [
+        f"Weights of the elements (1/σ²), from M = {weights['equations']:,} equations "
+        f"over T = {weights['arc_days']:,.0f} days{ratio}:",
+        f"  {'   '.join(each)}",
+    ]
 
 
 def hindcast_lines(hindcast: Document) -> list[str]:
@@ -46,10 +39,10 @@ def hindcast_lines(hindcast: Document) -> list[str]:
             f"  predicted  {_place(place['ra_deg'], place['dec_deg'])}   1σ ellipse {ellipse} "
             f"(half-axes), position angle {place['position_angle_deg']:.0f}°",
             f"  seen       {_place(place['observed_ra_deg'], place['observed_dec_deg'])}   "
-            f"{_angle(place['miss_arcsec'])} away: {place['miss_along_sigmas']:.1f}σ along the "
-            f"ellipse, {_angle(place['miss_across_arcsec'])} across it",
+            f"{_angle(place['miss_arcsec'])} away, which is {place['miss_sigmas']:.1f}σ",
         ]
-    return lines
+    caution = "So short an arc fixes no single orbit, and the ellipse does not bound the object."
+    return [*lines, caution] if early["samples"] else lines
 
 
 def _arc(fit: Document) -> str:
@@ -58,20 +51,6 @@ def _arc(fit: Document) -> str:
         f"{counts['used']:,} of {counts['read']:,} observations, {arc['first_utc'][:10]} to "
         f"{arc['last_utc'][:10]}, RMS {format_size(fit['rms_arcsec'])}″"
     )
-
-
-def _element_table(fit: Document, weights: Document | None) -> str:
-    elements = fit["elements"]
-    sigmas = elements.get("sigmas") or {}
-    values = {key: format_value(elements[key], sigmas.get(key)) for key in _ELEMENTS}
-    values |= {key: format_value(p["value"], p["sigma"]) for key, p in fit["parameters"].items()}
-    if not weights:
-        return format_table(("element", "value ± 1σ"), values.items())
-    rows = [
-        (key, values.get(key), None if weights.get(key) is None else f"{weights[key]:.3g}")
-        for key in values | weights
-    ]
-    return format_table(("element", "value ± 1σ", "weight 1/σ²"), rows)
 
 
 def _place(ra_deg: float, dec_deg: float) -> str:

@@ -20,9 +20,9 @@ from prefect.client.schemas.objects import State
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTaskRunner
 
 from piazzi.ephemeris.errors import PiazziError
-from piazzi.flows.config import Config
+from piazzi.flows.config.sections import Execution
 from piazzi.flows.mpc import ServiceUnavailableError
-from piazzi.flows.workers import Item, Value, Workers
+from piazzi.flows.workers import OBJECTS_BETWEEN_COLLECTIONS, Item, Value, Workers
 
 WORKER_START_SECONDS = 3.0
 """About what a new process spends on imports. Less work than twice this is done where it is."""
@@ -36,6 +36,13 @@ class _Sealed:
 
     def __init__(self, content: Any) -> None:
         self.content = content
+
+
+class _Resident(_Sealed):
+    """A task's arguments travel with each task that it submits. These stay behind."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Sealed, (None,)
 
 
 def _perform(call: _Sealed) -> _Sealed:
@@ -63,8 +70,8 @@ def usable_cores() -> int:
 class PrefectWorkers(Workers):
     """Starts processes only once there is work for them, since most nights there is little."""
 
-    def __init__(self, config: Config) -> None:
-        self.execution, self.has_plugins = config.execution, bool(config.plugins)
+    def __init__(self, execution: Execution, has_plugins: bool) -> None:
+        self.execution, self.has_plugins = execution, has_plugins
         self.runner: TaskRunner[Any] | None = None
         self.count = 1
         self._running = ExitStack()
@@ -82,7 +89,7 @@ class PrefectWorkers(Workers):
 
     @staticmethod
     def as_task(name: str, function: Callable[[], Value]) -> Value:
-        value: Value = _task(name)(_Sealed(function)).content
+        value: Value = _task(name)(_Resident(function)).content
         return value
 
     def as_source(self, name: str, function: Callable[[], Value]) -> Value:
@@ -91,7 +98,7 @@ class PrefectWorkers(Workers):
             retry_delay_seconds=self.execution.source_retry_seconds,
             retry_condition_fn=_is_transient,
         )
-        value: Value = retried(_Sealed(function)).content
+        value: Value = retried(_Resident(function)).content
         return value
 
     def engage(self, expected_seconds: float) -> int:
@@ -127,7 +134,7 @@ class PrefectWorkers(Workers):
         done = dict(self._stream(name, _call, [], iter(calls)))
         if any(value is None for value in done.values()):
             raise PiazziError(f"A worker died each time that it was given a {name}.")
-        return [done[call] for call in calls]
+        return [done[call][0] for call in calls]
 
     def _stream(
         self, name: str, function: Callable[[Item], Any], next_up: list[Item], rest: Iterator[Item]
@@ -195,8 +202,9 @@ class PrefectWorkers(Workers):
             self._start()
 
 
-def _call(call: Callable[[], Value]) -> Value:
-    return call()
+def _call(call: Callable[[], Value]) -> tuple[Value]:
+    """Wrapped, because a bare None would be taken for a death."""
+    return (call(),)
 
 
 def _value_of(future: Any) -> Any:
@@ -220,7 +228,7 @@ def _dask() -> Any:
 def _spare_the_collector() -> None:
     """Searching Prefect's many objects for garbage, over and over, takes a tenth of a run."""
     gc.freeze()
-    gc.set_threshold(50_000)
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
 
 
 def _become_worker() -> None:

@@ -1,6 +1,7 @@
 """The process of piazzi's own Prefect server. It prints its address and ends with its parent."""
 
 import asyncio
+import gc
 import os
 import shutil
 import signal
@@ -14,9 +15,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 from piazzi.ephemeris.cache import cache_folder
+from piazzi.flows.workers import OBJECTS_BETWEEN_COLLECTIONS
 
 
 def main(temporary: bool, port: int) -> None:
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     home = Path(os.environ["PREFECT_HOME"])
     try:
         listener = socket.create_server(("127.0.0.1", port))

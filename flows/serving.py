@@ -3,6 +3,8 @@
 import asyncio
 import itertools
 import signal
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -42,6 +44,8 @@ def serve_schedules(server: Server, served: Sequence[Served], ready: Callable[[]
 async def _serve(
     server: Server, served: Sequence[Served], anchor: datetime, ready: Callable[[], None]
 ) -> None:
+    stop = threading.Event()
+    _stop_on_signals(stop)
     # The store's lock keeps runs apart, since it ends with a killed process and a slot on the
     # server does not. So each reduction may have a run that works and one that finds it busy.
     runner = Runner("piazzi", POLL_SECONDS, prefetch_seconds=0, limit=2 * len(served))
@@ -54,19 +58,29 @@ async def _serve(
             description=config.description or None,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, runner.handle_sigterm)
     polling = asyncio.create_task(runner.start())
-    _announce(served, anchor)
-    ready()
-    for turn in itertools.count(1):
-        if (await asyncio.wait([polling], timeout=1))[0]:
-            break
+    while not (runner.started or polling.done()):
+        await asyncio.sleep(0.01)
+        _stop_on_signals(stop)  # The runner sets a handler of its own, which may skip its clean-up.
+    if not polling.done():
+        _announce(served, anchor)
+        ready()
+    announced = time.monotonic()
+    while not (stop.is_set() or polling.done()):
+        await asyncio.sleep(0.2)
         if server.process and server.process.poll() is not None:
             raise PiazziError(f"The Prefect server has stopped: {server.last_words()}")
-        if turn % ANNOUNCE_SECONDS == 0:
+        if time.monotonic() - announced > ANNOUNCE_SECONDS:
             await asyncio.to_thread(_announce, served, anchor)
+            announced = time.monotonic()
+    if not polling.done():
+        await runner.astop()
     await polling
+
+
+def _stop_on_signals(stop: threading.Event) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
 
 
 def _for_prefect(schedule: Schedule, anchor: datetime) -> PrefectSchedule:
@@ -91,7 +105,7 @@ def _upcoming(schedule: Schedule, anchor: datetime) -> Iterator[datetime]:
     else:
         step = timedelta(seconds=schedule.interval_seconds or 0)
         times = (anchor + step * n for n in itertools.count(max(0, (now - anchor) // step + 1)))
-    for time in times:
-        yield time
-        if (time - now).total_seconds() > 2 * ANNOUNCE_SECONDS:
+    for moment in times:
+        yield moment
+        if (moment - now).total_seconds() > 2 * ANNOUNCE_SECONDS:
             return

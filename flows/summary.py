@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator
 
 from piazzi.flows.config import Config
-from piazzi.flows.narrative import hindcast_lines, orbit_lines, weights_line
+from piazzi.flows.narrative import hindcast_lines, orbit_lines, weights_lines
 from piazzi.flows.plan import HINDCAST, SOLVE, TITLES, WEIGHTING
 from piazzi.flows.report import RunReport
 from piazzi.flows.store.catalogue import Group, Selection, count_objects, entries, select_objects
@@ -81,10 +81,11 @@ def _in_full(config: Config, store: StoreReader, run: Run) -> Iterator[str]:
         stages = (HINDCAST, WEIGHTS, *(stage.name for stage in config.stages))
         found = {stage: store.documents(run.id, stage, [name]).get(name) for stage in stages}
         weights, hindcast = found.pop(WEIGHTS), found.pop(HINDCAST)
-        lines = [*orbit_lines(fit, weights), *([weights_line(weights)] if weights else [])]
-        lines += [f"{stage}: {_gist(document)}" for stage, document in found.items() if document]
-        yield "\n".join(lines)
+        own = [f"{stage}: {_gist(document)}" for stage, document in found.items() if document]
+        yield "\n".join(orbit_lines(fit))
         yield "\n".join(hindcast_lines(hindcast)) if hindcast else ""
+        yield "\n".join(weights_lines(weights)) if weights else ""
+        yield "\n".join(own)
 
 
 def _gist(document: Document) -> str:

@@ -3,6 +3,9 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
+OBJECTS_BETWEEN_COLLECTIONS = 50_000
+"""For the garbage collector, whose default of 700 suits a far smaller heap than Prefect's."""
+
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 AsTask = Callable[[str, Callable[[], Any]], Any]

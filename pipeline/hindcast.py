@@ -1,6 +1,5 @@
 """The test that Gauss's orbit of Ceres passed: fit the early places, and predict the next."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -17,6 +16,8 @@ from piazzi.pipeline.fit import fit_arc
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.observations.table import Forced
 from piazzi.pipeline.orbit import Orbit
+from piazzi.pipeline.prediction.check import check_observations
+from piazzi.pipeline.prediction.region import ellipse
 from piazzi.pipeline.result import Fit
 from piazzi.pipeline.settings import FitSettings
 
@@ -34,11 +35,8 @@ class Comparison(NamedTuple):
     observed_ra_deg: float
     observed_dec_deg: float
     miss_arcsec: float
-    miss_along_arcsec: float
-    """Along the ellipse's long axis. A long ellipse is really curved, so `across` overstates."""
-    miss_across_arcsec: float
-    miss_along_sigmas: float
-    """In the prediction's and the observation's errors together."""
+    miss_sigmas: float
+    """In the errors of the prediction and the observation together, along the ellipse's curve."""
 
 
 @dataclass(frozen=True)
@@ -71,27 +69,19 @@ def _comparisons(orbit: Orbit, arc: Arc) -> list[Comparison]:
         trajectory, arc.tdb_days, arc.observer_au, arc.observer_au_per_day, arc.sun_au, True
     )
     covariances = places.partials @ orbit.covariance @ places.partials.transpose(0, 2, 1)
-    return [
-        _compare(arc, row, places.ra_rad[row], places.dec_rad[row], covariances[row])
-        for row in range(len(arc))
-    ]
-
-
-def _compare(arc: Arc, row: int, ra_rad: float, dec_rad: float, covariance: Floats) -> Comparison:
-    seen = arc.ra_rad[row], arc.dec_rad[row]
-    variances, axes = np.linalg.eigh(covariance)
-    minor, major = np.sqrt(np.abs(variances))
-    east, north = axes[:, 1]
-    long_axis_rad = math.atan2(east, north) % math.pi
-    miss = erfa.seps(ra_rad, dec_rad, *seen) / ARCSEC_RAD
-    off_axis_rad = erfa.pas(ra_rad, dec_rad, *seen) - long_axis_rad
-    along, across = abs(miss * math.cos(off_axis_rad)), abs(miss * math.sin(off_axis_rad))
-    own = math.hypot(east * arc.sigma_ra_cosdec_arcsec[row], north * arc.sigma_dec_arcsec[row])
-    return Comparison(
-        str(format_utc(arc.tdb_days[row])),
-        str(arc.observations.station[row]),
-        *(math.degrees(ra_rad) % 360, math.degrees(dec_rad)),
-        *(float(major), float(minor), math.degrees(long_axis_rad)),
-        *(math.degrees(seen[0]) % 360, math.degrees(seen[1])),
-        *(float(miss), float(along), float(across), float(along / math.hypot(major, own))),
+    seen = arc.ra_rad, arc.dec_rad
+    figures = np.column_stack(
+        [
+            *_degrees(places.ra_rad, places.dec_rad),
+            *ellipse(covariances),
+            *_degrees(*seen),
+            erfa.seps(places.ra_rad, places.dec_rad, *seen) / ARCSEC_RAD,
+            check_observations(orbit, arc).miss_sigmas,
+        ]
     )
+    rows = zip(format_utc(arc.tdb_days), arc.observations.station, figures.tolist(), strict=True)
+    return [Comparison(str(time), str(station), *numbers) for time, station, numbers in rows]
+
+
+def _degrees(ra_rad: Floats, dec_rad: Floats) -> tuple[Floats, Floats]:
+    return np.degrees(ra_rad) % 360, np.degrees(dec_rad)

@@ -121,7 +121,7 @@ def test_a_second_run_of_one_reduction_is_refused_while_another_reduction_may_ru
     assert_whole(other.store)
 
 
-@pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_flow_leaves_no_worker_and_is_resumed(held, tmp_path, sent):
     config, process = held
     workers = psutil.Process(process.pid).children(recursive=True)

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 import pytest
 
 from tests.flows.fixtures import (
+    ROOT,
     environment,
     eventually,
     finish,
@@ -62,7 +63,8 @@ def test_a_cluster_gives_the_local_orbits_though_a_worker_is_killed(cluster, ser
     stage = {"name": "witness", "function": "witness:witness", "options": {"folder": str(tmp_path)}}
     execution = {"runner": "dask", "scheduler": address, "chunk_size": 2}
     mass = {"perturbers": ["jupiter"], "method": "trial"}
-    config = write_config(home, 12, stages=[stage], execution=execution, mass=mass)
+    sources = ["incoming", str(ROOT / "configs" / "data" / "ceres.obs80")]
+    config = write_config(home, 11, sources=sources, stages=[stage], execution=execution, mass=mass)
     local = reduced(config, "stages=[]", f"store={tmp_path / 'local'}")
 
     with start("run", config, "--json", env=served) as process:
@@ -81,6 +83,7 @@ def test_a_cluster_gives_the_local_orbits_though_a_worker_is_killed(cluster, ser
     assert done.returncode == 0, done.stderr
     assert stored(home / "store") == stored(local.store)
     assert json.loads(done.stdout)["masses"] == local.masses
+    assert local.masses[0]["parabola"]["trials"]
     witnessed = stored(home / "store", stage="witness").values()
     assert [found["worker"] for found in witnessed] == [survivor.pid] * 12
     assert all(found["module"].startswith(str(tmp_path / "two")) for found in witnessed)

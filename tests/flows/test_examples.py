@@ -26,7 +26,7 @@ def test_piazzis_arc_alone_finds_ceres_in_1802(ceres):
     assert place["miss_arcsec"] == pytest.approx(miss.arcsec, abs=0.1)
     # An independent implementation has a half-length of 22′ for errors of 3″.
     assert place["sigma_major_arcsec"] / 60 == pytest.approx(22 * 5 / 3, rel=0.1)
-    assert place["miss_along_sigmas"] < 4
+    assert place["miss_sigmas"] < 4
     assert f"{miss.deg:.2f}° away" in ceres.summary
 
 

@@ -10,6 +10,7 @@ import pytest
 
 import piazzi
 from tests.flows.fixtures import (
+    ROOT,
     environment,
     eventually,
     finish,
@@ -48,7 +49,9 @@ def test_ceres_needs_no_set_up_and_nothing_beyond_loopback(tmp_path):
     (home / "prefect.db").write_text("of some other version")
     (home / "profiles.toml").write_text("not = valid = toml")
     env = environment(
-        PYTHONPATH=str(tmp_path), SOCKET_LOG=str(tmp_path / "sockets"), PREFECT_HOME=str(home)
+        PYTHONPATH=os.pathsep.join([str(tmp_path), str(ROOT)]),
+        SOCKET_LOG=str(tmp_path / "sockets"),
+        PREFECT_HOME=str(home),
     )
     # Prefect itself sends no telemetry where these are set.
     for name in ("PREFECT_PROFILES_PATH", "CI", "DO_NOT_TRACK"):
@@ -56,7 +59,7 @@ def test_ceres_needs_no_set_up_and_nothing_beyond_loopback(tmp_path):
     done = finish(start("run", "ceres", "--set", "execution.workers=2", env=env, cwd=tmp_path))
 
     assert done.returncode == 0, done.stderr
-    for expected in ("converged", "1802-01-26", "predicted", "seen", "1046.1 ± 1.1", "weight"):
+    for expected in ("converged", "1802-01-26", "predicted", "seen", "1046.1 ± 1.1", "Weights"):
         assert expected in done.stdout
     assert list(states(tmp_path / "piazzi-store")) == ["1"]
     assert sorted(file.name for file in home.iterdir()) == ["prefect.db", "profiles.toml"]

@@ -113,4 +113,4 @@ def test_plugins_that_raise_hang_or_kill_their_worker_cost_only_their_objects(co
     assert stored(report["store"], stage="unruly")["S000001"]["fine"]
     assert "The stage unruly failed for S000002: ZeroDivisionError: no good" in report["problems"]
     # Only the death may have been chance, so only it is tried again.
-    assert computed(reduced(config, *changes[1:])) == {"preliminary": 1, "fit": 1}
+    assert computed(reduced(config, *changes[1:])) == {"fit": 1}
