@@ -132,11 +132,12 @@ def _mass_changes(store: StoreReader, old: Run, new: Run) -> list[MassChange]:
     before, after = store.documents(old.id, MASS), store.documents(new.id, MASS)
     changes = []
     for name in before | after:
-        gm0, sigma0, gm1, sigma1 = values = [
+        values: list[Any] = [
             masses.get(name, {}).get(key)
             for masses in (before, after)
             for key in ("gm_km3_s2", "gm_sigma_km3_s2")
         ]
+        gm0, sigma0, gm1, sigma1 = values
         shift = None if None in values else abs(gm1 - gm0) / math.hypot(sigma0, sigma1)
         changes.append(MassChange(name, gm0, sigma0, gm1, sigma1, shift))
     return changes

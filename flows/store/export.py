@@ -98,7 +98,7 @@ def _batches(store: StoreReader, run: int, names: list[str] | None) -> Iterator[
 
 def _row(fit: Document) -> Document:
     arc, state, elements = (fit.get(key) or {} for key in ("arc", "state", "elements"))
-    row = fit | fit["observations"] | arc | elements
+    row: Document = fit | fit["observations"] | arc | elements
     row |= {"arc_days": arc.get("days"), "epoch_jd_tdb": state.get("epoch_jd_tdb")}
     row |= {f"sigma_{name}": sigma for name, sigma in elements.get("sigmas", {}).items()}
     for name, parameter in fit.get("parameters", {}).items():

@@ -90,15 +90,10 @@ def _entry(stage: str, result: Result) -> Entry:
 
 
 def _summarize(fit: Mapping[str, Any]) -> FitSummary:
-    counts, elements = fit.get("observations") or {}, fit.get("elements") or {}
-    return FitSummary(
-        sort_key(fit["object"]),
-        str(fit["outcome"]),
-        *(counts.get(key) for key in ("used", "rejected", "excluded")),
-        (fit.get("arc") or {}).get("days"),
-        *(fit.get(key) for key in ("rms_arcsec", "reduced_chi2")),
-        *(elements.get(key) for key in ("a_au", "q_au", "e", "i_deg")),
-    )
+    counts, arc, elements = (fit.get(key) or {} for key in ("observations", "arc", "elements"))
+    values = {**fit, **counts, **elements, "arc_days": arc.get("days")}
+    values["sort_key"] = sort_key(fit["object"])
+    return FitSummary._make(map(values.get, FitSummary._fields))
 
 
 def sort_key(designation: str) -> str:

@@ -82,7 +82,12 @@ def words(name: str) -> str:
 
 
 def setting(value: object) -> str:
-    """As it would be written in a config."""
+    """As it would be written in a config, where a rule or a source names only what it sets."""
+    if isinstance(value, list):
+        value = [
+            {k: v for k, v in item.items() if v is not None} if isinstance(item, dict) else item
+            for item in value
+        ]
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
@@ -126,6 +131,10 @@ def without(document: Mapping[str, object], *keys: str) -> dict[str, object]:
     return {key: value for key, value in document.items() if key not in keys}
 
 
+def leading(document: Mapping[str, object], *keys: str) -> dict[str, object]:
+    return {key: document[key] for key in keys if key in document} | dict(document)
+
+
 FILTERS: tuple[Callable[..., object], ...] = (
     *(
         with_error,
@@ -141,5 +150,5 @@ FILTERS: tuple[Callable[..., object], ...] = (
         dates,
         sky_place,
     ),
-    *(words, setting, body, object_title, short_hash, shell_word, suffixed, without),
+    *(words, setting, body, object_title, short_hash, shell_word, suffixed, without, leading),
 )

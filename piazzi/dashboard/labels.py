@@ -21,6 +21,7 @@ _LABELS = {
     "peri_deg": Label("ω", "°", "Argument of perihelion"),
     "tp_jd_tdb": Label("T", "JD TDB", "Time of perihelion"),
     "H": Label("H", "mag", "Absolute magnitude"),
+    "M1": Label("M1", "mag", "Total magnitude"),
     "G": Label("G", "", "Slope parameter"),
     "A1": Label("A1", "au/day²", "Radial acceleration"),
     "A2": Label("A2", "au/day²", "Transverse acceleration"),

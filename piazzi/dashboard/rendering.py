@@ -14,6 +14,7 @@ from piazzi.dashboard import formatting, labels, links
 from piazzi.dashboard.figures.style import Figure
 from piazzi.flows.store.comparison import flatten
 from piazzi.flows.store.encoding import to_json
+from piazzi.pipeline.photometry import has_coma
 from piazzi.pipeline.result import Outcome
 
 STATIC = Path(__file__).parent / "static"
@@ -69,7 +70,7 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     filters: list[Callable[..., Any]] = [*formatting.FILTERS, flatten]
-    filters += [labels.label, labels.weight_unit, links.web_url]
+    filters += [labels.label, labels.weight_unit, links.web_url, has_coma]
     environment.filters |= {function.__name__: function for function in filters}
     environment.globals |= {
         "run_url": links.run_url,
@@ -82,5 +83,5 @@ def _environment() -> Environment:
 
 
 def render(template: str, **context: Any) -> str:
-    defaults = {"plots": Plots(), "embedded": None, "path": "", "query": {}}
+    defaults: dict[str, Any] = {"plots": Plots(), "embedded": None, "path": "", "query": {}}
     return _environment().get_template(template).render(defaults | context)

@@ -39,7 +39,7 @@ def catalogue_figures(shapes: Mapping[str, Sequence[Any]]) -> dict[str, Figure]:
         return {}
     outcomes = np.array(shapes["outcome"])
     groups = {name: np.flatnonzero(bound & (outcomes == name)) for name in _MARKS}
-    names = {key: [escape(shapes["object"][row]) for row in groups[key]] for key in groups}
+    names = {k: [escape(shapes["object"][row]) for row in groups[k].tolist()] for k in groups}
     wide = a_au[bound].max() > _WIDEST_LINEAR_RATIO * a_au[bound].min()
 
     def plane(values: Any, title: str, hover: str) -> Figure:

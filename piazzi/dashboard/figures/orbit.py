@@ -69,7 +69,9 @@ def conic_path(state: Floats, gm: float) -> Floats:
         reach = max(6.0, 2 * distance)
         anomaly = np.linspace(-1, 1, 361) * np.arccos(np.clip((p / reach - 1) / e, -1, 1))
     radius = p / (1 + e * np.cos(anomaly))
-    return np.outer(radius * np.cos(anomaly), toward) + np.outer(radius * np.sin(anomaly), ahead)
+    x, y = radius * np.cos(anomaly), radius * np.sin(anomaly)
+    path: Floats = np.outer(x, toward) + np.outer(y, ahead)
+    return path
 
 
 def _body(name: str, position: Floats, colour: str, **options: Any) -> Trace:

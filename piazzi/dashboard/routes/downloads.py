@@ -27,9 +27,10 @@ _MEDIA_TYPES = {
 
 
 def _file(stem: str, suffix: str, content: str | bytes | Iterator[bytes]) -> Response:
-    kind = Response if isinstance(content, str | bytes) else StreamingResponse
     headers = {"Content-Disposition": f'attachment; filename="{file_name(stem, suffix)}"'}
-    return kind(content, media_type=_MEDIA_TYPES[suffix], headers=headers)
+    if isinstance(content, str | bytes):
+        return Response(content, media_type=_MEDIA_TYPES[suffix], headers=headers)
+    return StreamingResponse(content, media_type=_MEDIA_TYPES[suffix], headers=headers)
 
 
 @router.get("/catalogue.{suffix}", response_class=Response)
