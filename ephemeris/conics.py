@@ -96,7 +96,7 @@ def equinoctial(state: Complexes, gm: float) -> Six:
     true_longitude = complex(math.atan2(sin.real, cos.real), turn)
 
     e_cos, e_sin = size * size / (gm * r) - 1, size * (position @ velocity) / (gm * r)
-    a = 1 / (2 / r - velocity @ velocity / gm)
+    a = complex(1 / (2 / r - velocity @ velocity / gm))
     eta = size / np.sqrt(gm * a)
     centre = 2 * np.arctan(e_sin / (1 + eta + e_cos)) + eta * e_sin / (1 + e_cos)
     return a, e_cos * sin - e_sin * cos, e_cos * cos + e_sin * sin, p, q, true_longitude - centre

@@ -59,7 +59,7 @@ class ElementSet:
     def jacobian(self, state: State, ephemeris: Ephemeris) -> Floats:
         """d elements / d barycentric ICRF state, a row an element, in the units of `names`."""
         gm, nudged = ephemeris.gm("sun"), _heliocentric(state, ephemeris) + _NUDGES
-        columns = np.array([self._evaluate(vector, gm) for vector in nudged])
+        columns: Complexes = np.array([self._evaluate(vector, gm) for vector in nudged])
         if "node_deg" in self.names:
             self._require_node_and_perihelion(nudged[0], gm)
         return columns.imag.T / _STEP

@@ -8,17 +8,22 @@ from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.constants import OBLIQUITY_RAD
 
 _COS, _SIN = math.cos(OBLIQUITY_RAD), math.sin(OBLIQUITY_RAD)
-ICRF_TO_ECLIPTIC = np.array([[1.0, 0.0, 0.0], [0.0, _COS, _SIN], [0.0, -_SIN, _COS]])
+ICRF_TO_ECLIPTIC: Floats = np.array([[1.0, 0.0, 0.0], [0.0, _COS, _SIN], [0.0, -_SIN, _COS]])
 
 
 def to_ecliptic(vectors: Floats) -> Floats:
     """Rotate ICRF vectors or states, whose last axis has three or six components."""
-    return (vectors.reshape(-1, 3) @ ICRF_TO_ECLIPTIC.T).reshape(vectors.shape)
+    return _rotated(vectors, ICRF_TO_ECLIPTIC)
 
 
 def from_ecliptic(vectors: Floats) -> Floats:
     """The inverse of `to_ecliptic`."""
-    return (vectors.reshape(-1, 3) @ ICRF_TO_ECLIPTIC).reshape(vectors.shape)
+    return _rotated(vectors, ICRF_TO_ECLIPTIC.T)
+
+
+def _rotated(vectors: Floats, rotation: Floats) -> Floats:
+    rows: Floats = vectors.reshape(-1, 3) @ rotation.T
+    return rows.reshape(vectors.shape)
 
 
 def unit_vectors(longitude_rad: Floats, latitude_rad: Floats) -> Floats:

@@ -24,7 +24,7 @@ from piazzi.pipeline.observations.formats.values import NoAstrometryError
 from piazzi.pipeline.observations.read import NamedBytes, read_pieces
 from piazzi.pipeline.observations.sources import list_sources
 from piazzi.pipeline.observations.table import Astrometry
-from piazzi.pipeline.simulation_settings import SimulationSettings, simulate_astrometry
+from piazzi.pipeline.simulation.settings import SimulationSettings, simulate_astrometry
 from piazzi.pipeline.text.files import read_bytes, source_name
 
 log = logging.getLogger("piazzi")

@@ -25,7 +25,7 @@ from piazzi.pipeline.observations.designations import normalize
 from piazzi.pipeline.observations.read import ReadSettings
 from piazzi.pipeline.observations.weight_settings import WeightSettings
 from piazzi.pipeline.settings import FitSettings
-from piazzi.pipeline.simulation_settings import SimulationSettings
+from piazzi.pipeline.simulation.settings import SimulationSettings
 from piazzi.pipeline.solvers.settings import SolveSettings
 from piazzi.pipeline.weights.settings import WeightAnalysisSettings
 

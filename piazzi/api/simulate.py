@@ -19,7 +19,7 @@ from piazzi.pipeline.observations.read import NamedBytes
 from piazzi.pipeline.observations.selection import find_name
 from piazzi.pipeline.observations.table import Observations
 from piazzi.pipeline.orbit import Orbit
-from piazzi.pipeline.simulation_settings import (
+from piazzi.pipeline.simulation.settings import (
     SimulationSettings,
     expand_dates,
     simulate_astrometry,

@@ -12,7 +12,7 @@ from piazzi.cli._output import JsonFlag, print_json, warn
 from piazzi.ephemeris.errors import InputError
 
 if TYPE_CHECKING:
-    from piazzi.pipeline.simulation_settings import SimulationSettings
+    from piazzi.pipeline.simulation.settings import SimulationSettings
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Scene:
     ] = None
 
     def settings(self) -> "SimulationSettings":
-        from piazzi.pipeline.simulation_settings import SimulationSettings
+        from piazzi.pipeline.simulation.settings import SimulationSettings
 
         pairs = re.split(r"[,;\s]+", re.sub(r"\s*=\s*", "=", self.elements or ""))
         return SimulationSettings(
@@ -95,7 +95,7 @@ def simulate(
     from piazzi.api.simulate import choose_format, pick, run_simulation, write_file
     from piazzi.pipeline.exchange.writing import check_output
     from piazzi.pipeline.observations.formats.writing import write_astrometry
-    from piazzi.pipeline.simulation_settings import expand_dates
+    from piazzi.pipeline.simulation.settings import expand_dates
 
     output = None if output == "-" else output
     if output:

@@ -77,7 +77,7 @@ class System:
     def element_conditions(self) -> Conditions:
         """The equations in the corrections to the elements: the optical pairs, then radar."""
         cartesian = self.conditions()[self.equation_order]
-        coefficients = np.linalg.solve(self.jacobian.T, cartesian.coefficients.T).T
+        coefficients = np.linalg.solve(self.jacobian.T, cartesian.coefficients.T).T.astype(float)
         return Conditions(self.names, coefficients, cartesian.constants)
 
     @property

@@ -17,7 +17,7 @@ class Root:
     sun_distance_au: float | None = None
     observer_distance_au: float | None = None
     rms_arcsec: float | None = None
-    """The miss of the two-body orbit, a coordinate, over all the observations given."""
+    """Its miss, a coordinate, over all the observations given."""
 
 
 @dataclass(frozen=True, eq=False)

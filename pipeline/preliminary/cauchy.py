@@ -43,10 +43,8 @@ def _frame_on_path(sightings: Sightings) -> Floats:
 
 def _derivatives(sightings: Sightings, series: Floats, days: float, degree: int) -> Floats | None:
     """The value and two derivatives of each column at `days`; None with too few dates."""
-    span, weights = (
-        sightings.span_days,
-        np.linalg.norm(sightings.table[:, AXIS_1:], axis=1)[:, None],
-    )
+    span = sightings.span_days
+    weights = np.linalg.norm(sightings.table[:, AXIS_1:], axis=1, keepdims=True)
     powers = polyvander((sightings.days - days) / span, degree)
     coefficients, _, rank, _ = np.linalg.lstsq(weights * powers, weights * series, rcond=1e-9)
     return coefficients[:3] * np.array([[1], [1 / span], [2 / span**2]]) if rank > degree else None
@@ -65,6 +63,7 @@ def _line_of_sight(longitude: Floats, latitude: Floats) -> Floats:
 
 
 def _solve(sightings: Sightings, days: float, lines: Floats, observer: Floats) -> Iterator[Finding]:
+    """A suffix _1 or _2 marks a first or a second derivative."""
     (line, line_1, line_2), (site, site_1, site_2), gm = lines, observer, sightings.gm
     pole = np.cross(line, line_1)
     bend = pole @ line_2

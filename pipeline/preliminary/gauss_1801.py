@@ -115,8 +115,8 @@ def improve(triplet: Sightings, observed: Floats, root: Distances) -> Floats | N
             response += np.outer(missed - before - response @ shift, shift) / (shift @ shift)
         shift = -np.linalg.lstsq(response, missed)[0]
         places[1] += shift
-        roots = [new for new in middle_distances(triplet, places) if new[1] > OWN_ORBIT_AU]
-        if not roots:
+        roots = middle_distances(triplet, places)
+        if not (roots := [new for new in roots if new.projected_au > OWN_ORBIT_AU]):
             return None
         root = roots[np.argmin([abs(new.projected_au - root.projected_au) for new in roots])]
     return None

@@ -18,8 +18,8 @@ from piazzi.pipeline.preliminary.gauss import gauss
 from piazzi.pipeline.preliminary.gauss_1801 import gauss_1801
 from piazzi.pipeline.preliminary.herget import herget
 from piazzi.pipeline.preliminary.ranging import ranging
-from piazzi.pipeline.preliminary.scan import Scan
 from piazzi.pipeline.preliminary.sightings import SAME_INSTANT_DAYS, Sightings, usable_rows
+from piazzi.pipeline.preliminary.trials.scan import Scan
 from piazzi.pipeline.preliminary.triplets import choose_triplets, degeneracy, named_rows
 from piazzi.pipeline.preliminary.verdicts import Finding, rank
 

@@ -15,8 +15,8 @@ from piazzi.ephemeris.constants import LIGHT_AU_PER_DAY
 from piazzi.ephemeris.kepler import two_body
 from piazzi.ephemeris.state import State
 from piazzi.pipeline.preliminary.prior import FARTHEST_AU, KM_PER_S, NEAREST_AU
-from piazzi.pipeline.preliminary.scan import Nodes, Scan, is_stranded
-from piazzi.pipeline.preliminary.trial_orbit import LOG_RANGE, trials_through
+from piazzi.pipeline.preliminary.trials.orbit import LOG_RANGE, trial_through
+from piazzi.pipeline.preliminary.trials.scan import Nodes, Scan, is_stranded
 from piazzi.pipeline.preliminary.verdicts import Finding
 
 # In ln ρ: about seventy nodes from 3,000 km to 1,000 au.
@@ -27,7 +27,6 @@ FASTEST_KM_PER_S = 620.0
 SLOWEST_KM_PER_S = 2.5
 # Each refinement divides a step by four, so the last resolves a distance known to 1 in 10⁵.
 REFINEMENTS = 8
-_QUARTERS = np.array([[0.25], [0.5], [0.75]])
 # A step is fine enough when the probability changes by under a factor of e across it.
 SMOOTH_CHI2 = 2.0
 # A minimum whose neighbours are higher by less than this share hides nothing much deeper.
@@ -87,7 +86,7 @@ def _trial_of(scan: Scan, state: State) -> Floats:
         ranges[end] = math.dist(position, sightings.observers_au[end])
     if not ((ranges > NEAREST_AU) & (ranges < FARTHEST_AU)).all():
         return np.empty((0, 6))
-    return trials_through(ranges[:1], ranges[1:])
+    return trial_through(*ranges)
 
 
 def _finer_trials(nodes: Nodes, smooth: bool) -> Floats:
@@ -108,7 +107,7 @@ def _finer_trials(nodes: Nodes, smooth: bool) -> Floats:
         split[row : row + 2] |= bowl or coarse
     steps = np.flatnonzero(split[1:-1])
     low, high = nodes.trials[steps], nodes.trials[steps + 1]
-    return (low + _QUARTERS[..., None] * (high - low)).reshape(-1, 6)  # type: ignore[no-any-return]
+    return np.concatenate([low + share * (high - low) for share in (0.25, 0.5, 0.75)])
 
 
 def _lowest_minima(cost: Floats) -> Integers:

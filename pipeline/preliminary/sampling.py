@@ -17,9 +17,9 @@ from piazzi.ephemeris.propagation import propagate
 from piazzi.ephemeris.state import State
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.preliminary.ranging import profile
-from piazzi.pipeline.preliminary.scan import CENTERS, Nodes, Scan
 from piazzi.pipeline.preliminary.sightings import SAME_INSTANT_DAYS, center_states, usable_rows
-from piazzi.pipeline.preliminary.trial_orbit import LOG_RANGE, LOG_RATIO
+from piazzi.pipeline.preliminary.trials.orbit import LOG_RANGE, LOG_RATIO
+from piazzi.pipeline.preliminary.trials.scan import CENTERS, Nodes, Scan
 
 # An arc with more places is thinned, which can only widen the cloud.
 MAX_PLACES = 60

@@ -32,6 +32,17 @@ FITS_CHI2, MISSES_CHI2 = 6.0, 14.0
 MAX_KEPT = 5
 
 
+class Appraisal(NamedTuple):
+    """From a method that has itself weighed all the places and the prior."""
+
+    places: Sightings
+    """As seen from the centre of its orbit, which need not be the Sun."""
+    score: float
+    """On the scale of a chi-square."""
+    rms_arcsec: float
+    """With the pull of a third body, which the conic alone would count as a miss."""
+
+
 class Finding(NamedTuple):
     """An orbit as its method found it, or the method's own reason for giving up on a root."""
 
@@ -43,10 +54,7 @@ class Finding(NamedTuple):
     """Why there is no vector, or a remark on the one there is."""
     sun_distance_au: float | None = None
     observer_distance_au: float | None = None
-    judged_on: Sightings | None = None
-    """All the places, if they must be seen from another centre than the Sun."""
-    score: float | None = None
-    """From a method that has itself weighed all the places and the prior, as a chi-square."""
+    appraisal: Appraisal | None = None
 
 
 class _Judged(NamedTuple):
@@ -96,12 +104,14 @@ def _objection(orbit: _Judged, kept: list[_Judged], places: int) -> str:
 
 
 def _judge(finding: Finding, vector: Floats, everything: Sightings, earth: Floats) -> _Judged:
-    places, vector = finding.judged_on or everything, np.ascontiguousarray(vector)
+    own, vector = finding.appraisal, np.ascontiguousarray(vector)
+    places = own.places if own else everything
     rms_arcsec, loss, distance_au = miss(places.table, vector, places.gm)
     (improbable,), (eccentric,) = penalties(places.center, vector[None]).tolist()
     heliocentric = (vector + places.center[CENTER_POSITION:THIRD_GM]).tolist()
-    score = loss + improbable + eccentric if finding.score is None else finding.score
-    remark = finding.reason
+    score, remark = loss + improbable + eccentric, finding.reason
+    if own:
+        score, rms_arcsec = own.score, own.rms_arcsec
     if not NEAREST_AU <= distance_au <= FARTHEST_AU or math.isnan(loss):
         score, remark = math.inf, f"no small body is seen at {distance_au:.2g} au"
     elif improbable == math.inf:
@@ -126,7 +136,7 @@ def _same(one: _Judged, other: _Judged) -> bool:
 
 def _surpassed(orbit: _Judged, best: _Judged, places: int) -> bool:
     """A true rival passes near the best root's own places, and so is among their roots."""
-    rival = orbit.finding.sightings is best.finding.sightings or orbit.finding.score is not None
+    rival = orbit.finding.sightings is best.finding.sightings or orbit.finding.appraisal
     return not rival and best.loss < FITS_CHI2 * places and orbit.loss > MISSES_CHI2 * places
 
 

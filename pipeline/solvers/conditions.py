@@ -1,5 +1,6 @@
 """Equations of condition, and what any solver makes of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -57,3 +58,6 @@ class Estimate:
     @property
     def weights(self) -> Floats:
         return 1 / np.diag(self.covariance)
+
+
+Solver = Callable[[Conditions], Estimate]

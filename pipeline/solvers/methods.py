@@ -9,10 +9,10 @@ from piazzi.pipeline.solvers.cauchy import (
     separate_sums,
     sign_sums,
 )
-from piazzi.pipeline.solvers.conditions import Conditions
+from piazzi.pipeline.solvers.conditions import Conditions, Solver
 from piazzi.pipeline.solvers.orthogonal import solve_orthogonal
 
-LEAST_SQUARES = {"qr": solve_orthogonal, "gauss": solve_by_brackets}
+LEAST_SQUARES: dict[str, Solver] = {"qr": solve_orthogonal, "gauss": solve_by_brackets}
 
 
 def cauchy_sums(conditions: Conditions, solver: str, separate: str | None = None) -> Sums:

@@ -8,7 +8,7 @@ import numpy as np
 
 from piazzi.ephemeris.arrays import Integers
 from piazzi.ephemeris.errors import InputError
-from piazzi.pipeline.solvers.brackets import bracket_table, eliminate_all
+from piazzi.pipeline.solvers.brackets import bracket_table, eliminate_all, solve_by_brackets
 from piazzi.pipeline.solvers.cauchy import solve_sums
 from piazzi.pipeline.solvers.conditions import Conditions, Estimate
 from piazzi.pipeline.solvers.jacobi import Enumeration, enumerate_choices
@@ -97,7 +97,7 @@ def solve_table(
         return solution
     if settings.solver == "gauss":
         brackets = bracket_table(eliminate_all(conditions))
-        return replace(solution, estimate=LEAST_SQUARES["gauss"](conditions), brackets=brackets)
+        return replace(solution, estimate=solve_by_brackets(conditions), brackets=brackets)
     sums = cauchy_sums(conditions, settings.solver, settings.separate)
     return replace(solution, estimate=solve_sums(conditions, sums), elimination_order=sums.order)
 

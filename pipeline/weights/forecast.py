@@ -18,7 +18,7 @@ from piazzi.ephemeris.observers import site_states
 from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.sites import Site
 from piazzi.ephemeris.timescales import format_utc
-from piazzi.pipeline.correction.chosen_elements_constraints import full_name
+from piazzi.pipeline.correction.chosen_elements.constraints import full_name
 from piazzi.pipeline.correction.element_equations import System, row_lengths, solved
 from piazzi.pipeline.correction.places import observe
 from piazzi.pipeline.exchange.residuals import Columns

@@ -11,8 +11,8 @@ from piazzi.pipeline.correction.equations import linearize
 from piazzi.pipeline.observations.prepare import prepare_arcs
 from piazzi.pipeline.observations.table import Astrometry
 from piazzi.pipeline.orbit import Orbit
-from piazzi.pipeline.simulation import Schedule, _displaced, simulate, simulate_batch
-from piazzi.pipeline.simulation_settings import (
+from piazzi.pipeline.simulation.observing import Schedule, _displaced, simulate, simulate_batch
+from piazzi.pipeline.simulation.settings import (
     expand_dates,
 )
 from tests.pipeline.mass.cases import ENCOUNTER_DAYS, main_belt

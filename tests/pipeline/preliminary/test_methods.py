@@ -185,6 +185,16 @@ def test_three_places_with_two_solutions_keep_both():
     assert doubles >= 10
 
 
+@pytest.mark.parametrize("method", ["herget", "ranging"])
+def test_the_miss_of_a_root_near_the_earth_is_that_of_its_integrated_orbit(method):
+    random = np.random.default_rng(3)
+    for _ in range(5):
+        arc = simulated_arc(random_orbit("flyby", random), nights(0, 1, 2), random)
+        best = roots_of(arc, method).roots[0]
+        true_arcsec = 0.2 * np.sqrt(np.mean(misses_in_sigmas(best.state, arc) ** 2))
+        assert best.rms_arcsec == pytest.approx(true_arcsec, abs=0.1)
+
+
 def test_the_earths_shadow_is_deferred():
     random, deferred = np.random.default_rng(6), 0
     for _ in range(30):

@@ -1,4 +1,4 @@
-"""Least squares on trial orbits: the engine of Herget's method, ranging and Gauss's refinement."""
+"""Least squares on trial orbits, by Gauss-Newton steps."""
 
 import math
 from typing import NamedTuple
@@ -7,16 +7,18 @@ import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.compiler import inlined, kernel
+from piazzi.ephemeris.constants import ARCSEC_RAD
 from piazzi.ephemeris.kepler import advance
 from piazzi.ephemeris.vectors import combine, vector_at
 from piazzi.pipeline.preliminary.sightings import GM, Sightings, put
-from piazzi.pipeline.preliminary.trial_orbit import (
+from piazzi.pipeline.preliminary.trials.orbit import (
     DRIFT,
     LOG_RANGE,
     LOG_RATIO,
     PATH_SIZE,
     RESIDUALS,
     SHIFT,
+    SQUARES,
     START,
     START_DAYS,
     VELOCITY,
@@ -33,6 +35,8 @@ LONGEST_STEP = 1.0
 DIFFERENCE = 1e-5
 # Added to the normal matrix, so that a direction which nothing constrains takes no wild step.
 RIDGE = 1e-8
+# The columns of a result, after the six of its state.
+CHI2, LOG_VOLUME, RMS_ARCSEC, RESULT_SIZE = 6, 7, 8, 9
 
 
 class Adjusted(NamedTuple):
@@ -44,6 +48,7 @@ class Adjusted(NamedTuple):
     chi2: Floats
     log_volume: Floats
     """Half the logarithm of the determinant of the free unknowns' covariance."""
+    rms_arcsec: Floats
 
 
 def adjust(
@@ -61,11 +66,11 @@ def adjust(
     information, but it settles what the places leave open. `kicks`, in sigmas, then scatter
     each result by its own covariance.
     """
-    trials, results = np.array(trials, dtype=float), np.empty((len(trials), 8))
+    trials, results = np.array(trials, dtype=float), np.empty((len(trials), RESULT_SIZE))
     kicks = np.empty((0, 0)) if kicks is None else kicks
     options = (LOG_RANGE if hold_range else 6), float(prefer_slow), tolerance_chi2
     _adjust(sightings.table, sightings.center, trials, kicks, results, *options)
-    return Adjusted(trials, results[:, :6], results[:, 6], results[:, 7])
+    return Adjusted(trials, results[:, :6], *results[:, CHI2:].T)
 
 
 @kernel
@@ -94,7 +99,7 @@ def _adjust(
                 for k in range(size):
                     change = spare[RESIDUALS, k] - equations[RESIDUALS, k]
                     equations[unknown, k] = change / DIFFERENCE
-            gain, result[7] = _factorise(equations, free, factor, step)
+            gain, result[LOG_VOLUME] = _factorise(equations, free, factor, step)
             hopeless = HOPELESS_SHARE * max(cost - HOPELESS_CHI2 * size, 0.0)
             if not gain > tolerance + hopeless or iteration == MAX_ITERATIONS:
                 break
@@ -112,7 +117,8 @@ def _adjust(
             _copy(varied, trial)
         if len(kicks):
             _scatter(trial, kicks[index], factor, free, step)
-        result[6] = evaluate(table, center, trial, 0.0, equations, path)
+        result[CHI2] = evaluate(table, center, trial, 0.0, equations, path)
+        result[RMS_ARCSEC] = math.sqrt(path[SQUARES] / (2 * len(table))) / ARCSEC_RAD
         _state_at_epoch(path, center[GM], result)
 
 

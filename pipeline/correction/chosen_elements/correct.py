@@ -10,18 +10,16 @@ import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.errors import InputError, PiazziError
-from piazzi.pipeline.correction.chosen_elements_chart import Chart, off_the_edge
-from piazzi.pipeline.correction.chosen_elements_constraints import Constraints, check_correction
-from piazzi.pipeline.correction.chosen_elements_descent import Descent
-from piazzi.pipeline.correction.chosen_elements_steps import Problem
+from piazzi.pipeline.correction.chosen_elements.chart import Chart, off_the_edge
+from piazzi.pipeline.correction.chosen_elements.constraints import Constraints, check_correction
+from piazzi.pipeline.correction.chosen_elements.descent import Descent
+from piazzi.pipeline.correction.chosen_elements.steps import Problem
 from piazzi.pipeline.correction.differential import Solution
 from piazzi.pipeline.correction.ledger import Ledger
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.orbit import Orbit
 from piazzi.pipeline.settings import Correction
 from piazzi.pipeline.solvers.settings import LEAST_SQUARES_SOLVERS
-
-__all__ = ["check_correction", "correct_in_elements"]
 
 # Elements made for ellipses cannot start from a hyperbola, nor well from near a parabola.
 NEARLY_PARABOLIC_E = 0.95
@@ -52,11 +50,8 @@ def correct_in_elements(
     estimate, converged = descent.solve(correction.solver)
     point = descent.point
     if not converged:
-        if (
-            constraints.fixed
-            or constraints.priors
-            or correction.solver not in LEAST_SQUARES_SOLVERS
-        ):
+        constrained = constraints.fixed or constraints.priors
+        if constrained or correction.solver not in LEAST_SQUARES_SOLVERS:
             raise PiazziError(_unsettled(correction, point.cost - solution.chi2))
         return solution  # χ² has no clear minimum, in these elements as in any others.
 

@@ -42,7 +42,8 @@ def check_correction(correction: Correction) -> Constraints:
     """Raises InputError for whatever is wrong with the request, whatever the object."""
     check_solver(correction.solver)
     names = element_set(correction.elements).names
-    fixed, priors = (_with_full_names(c, correction) for c in (correction.fixed, correction.priors))
+    fixed = _with_full_names(correction.fixed, correction)
+    priors = _with_full_names(correction.priors, correction)
     constraints = Constraints(fixed, priors)
     for name, value in constraints.targets.items():
         low, high = _RANGES.get(name, (-math.inf, math.inf))

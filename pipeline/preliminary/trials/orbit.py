@@ -27,22 +27,19 @@ from piazzi.pipeline.preliminary.sightings import (
     TIME,
     put,
 )
-from piazzi.pipeline.preliminary.third_body import departure, disturbance
+from piazzi.pipeline.preliminary.trials.third_body import departure, disturbance
 
 LOG_RATIO, LOG_RANGE = 4, 5
 # The row of the equations that follows the six of partials.
 RESIDUALS = 6
-# A path: the conic's first position and velocity, their time, and what the third body adds to
-# the position and velocity at the epoch.
-START, VELOCITY, START_DAYS, SHIFT, DRIFT, PATH_SIZE = 0, 3, 6, 7, 10, 13
+# A path: the conic's first position and velocity, their time, what the third body adds to the
+# position and velocity at the epoch, and the sum of the squared misses in radians.
+START, VELOCITY, START_DAYS, SHIFT, DRIFT, SQUARES, PATH_SIZE = 0, 3, 6, 7, 10, 13, 14
 
 
-def trials_through(first_au: Floats, last_au: Floats) -> Floats:
-    """The trials that pass exactly through the first and last places, at these distances."""
-    trials = np.zeros((len(first_au), 6))
-    trials[:, LOG_RATIO] = np.log(last_au / first_au)
-    trials[:, LOG_RANGE] = np.log(last_au * first_au) / 2
-    return trials
+def trial_through(first_au: float, last_au: float) -> Floats:
+    """One row: the trial that passes through the first and last places, at these distances."""
+    return np.array([[0, 0, 0, 0, math.log(last_au / first_au), math.log(last_au * first_au) / 2]])
 
 
 @kernel
@@ -72,18 +69,20 @@ def evaluate(
         put(path, column, 1.0, vector)
     path[START_DAYS] = days
 
-    cost = 0.0
+    cost = squares = 0.0
     for index in range(len(table)):
         row = table[index]
         share = (row[TIME] - first[TIME]) / span
         shift, _ = departure(disturbing, share, flight)
         guess_au = first_au + share * (last_au - first_au)
         offset, distance, f, g = sight(row, start, velocity, days, gm, guess_au, shift)
+        squares += dot(offset, offset)
         # The point is c₁ start + c₃ end, and a shift of an end barely changes c₁ and c₃.
         c1, c3 = (f - g * f_end / g_end) / distance, g / g_end / distance
         for side, residual in enumerate(in_sigmas(row, offset)):
             axis = vector_at(row, AXIS_1 + 3 * side)
             cost += _equation(equations, 2 * index + side, residual, axis, c1, c3, moves)
+    path[SQUARES] = squares
 
     sun_au = norm(combine(1.0, start, 1.0, vector_at(center, CENTER_POSITION)))
     weight = pull * math.sqrt(sun_au / center[SUN_GM])

@@ -1,22 +1,20 @@
 """Damped steps of a differential correction in chosen elements, some fixed and some with priors."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from piazzi.ephemeris.arrays import Floats, Mask
 from piazzi.ephemeris.errors import InputError, PropagationError
-from piazzi.pipeline.correction.chosen_elements_chart import Chart
+from piazzi.pipeline.correction.chosen_elements.chart import Chart
 from piazzi.pipeline.correction.differential import checked_equations
 from piazzi.pipeline.correction.element_equations import paired_first
 from piazzi.pipeline.correction.equations import Equations
 from piazzi.pipeline.correction.ledger import Ledger
 from piazzi.pipeline.observations.arc import Arc
-from piazzi.pipeline.solvers.conditions import Conditions, Estimate
+from piazzi.pipeline.solvers.conditions import Conditions, Solver
 from piazzi.pipeline.solvers.orthogonal import factorize
-
-Solver = Callable[[Conditions], Estimate]
 
 # Newton's method straightens a step to the rounding in this many rounds, or never.
 STRAIGHTENINGS = 6

@@ -62,9 +62,8 @@ def simulate(
     seed: Seed,
 ) -> Observations:
     """One observation a date, with errors of `sigma_arcsec` in each coordinate."""
-    if isinstance(sites, Site | str):
-        sites = [sites]
-    schedule = Schedule.of(sites, tdb_days, orbit.model.kernels)
+    in_turn = [sites] if isinstance(sites, Site | str) else sites
+    schedule = Schedule.of(in_turn, tdb_days, orbit.model.kernels)
     return simulate_batch([orbit], schedule, sigma_arcsec, seed)
 
 

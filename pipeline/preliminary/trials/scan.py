@@ -11,9 +11,9 @@ from piazzi.ephemeris.planets import Ephemeris
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.preliminary.prior import penalties
 from piazzi.pipeline.preliminary.sightings import Sightings
-from piazzi.pipeline.preliminary.trial_orbit import LOG_RANGE, LOG_RATIO
-from piazzi.pipeline.preliminary.two_ranges import adjust
-from piazzi.pipeline.preliminary.verdicts import Finding
+from piazzi.pipeline.preliminary.trials.least_squares import adjust
+from piazzi.pipeline.preliminary.trials.orbit import LOG_RANGE, LOG_RATIO
+from piazzi.pipeline.preliminary.verdicts import Appraisal, Finding
 
 # Well outside a system, its members pull as one mass at their barycentre.
 CENTERS = ("earth", "earth-moon", "sun", "barycentre")
@@ -39,12 +39,14 @@ class Nodes(NamedTuple):
     """Adjusted trials, a row each. All the costs are on the scale of a chi-square."""
 
     trials: Floats
-    zone: Integers
     vectors: Floats
     chi2: Floats
     log_volume: Floats
+    rms_arcsec: Floats
     improbable: Floats
     eccentric: Floats
+    zone: Integers
+    """Which of the CENTERS the vector is relative to."""
 
     @property
     def log_range(self) -> Floats:
@@ -118,7 +120,7 @@ class Scan:
         kicks: Floats | None = None,
     ) -> Nodes:
         count, zones = len(trials), self.edges.searchsorted(trials[:, LOG_RANGE])
-        nodes = Nodes(trials.copy(), zones, np.empty((count, 6)), *np.empty((4, count)))
+        nodes = Nodes._make((trials.copy(), np.empty((count, 6)), *np.empty((5, count)), zones))
         for zone in set(zones.tolist()):
             rows, view = np.flatnonzero(zones == zone), self.views[zone]
             found = adjust(
@@ -128,15 +130,13 @@ class Scan:
                 tolerance_chi2=tolerance_chi2,
                 kicks=None if kicks is None else kicks[rows],
             )
-            nodes.trials[rows], nodes.vectors[rows], nodes.chi2[rows], nodes.log_volume[rows] = (
-                found
-            )
-            nodes.improbable[rows], nodes.eccentric[rows] = penalties(
-                view.center, nodes.vectors[rows]
-            )
+            priors = penalties(view.center, np.ascontiguousarray(found.vectors))
+            for column, values in zip(nodes[:-1], (*found, *priors), strict=True):
+                column[rows] = values
         return nodes
 
     def finding(self, nodes: Nodes, row: int, score: float) -> Finding:
         view = self.views[nodes.zone[row]]
         ends = view.take([0, -1])
-        return Finding(ends, nodes.vectors[row], judged_on=view, score=float(score))
+        own = Appraisal(view, float(score), float(nodes.rms_arcsec[row]))
+        return Finding(ends, nodes.vectors[row], appraisal=own)

@@ -20,7 +20,7 @@ from piazzi.pipeline.mass.settings import check_gm
 from piazzi.pipeline.observations.designations import normalize
 from piazzi.pipeline.observations.table import Astrometry
 from piazzi.pipeline.orbit import Orbit
-from piazzi.pipeline.simulation import Schedule, simulate_batch
+from piazzi.pipeline.simulation.observing import Schedule, simulate_batch
 
 # A range's dates fall on multiples of 864 ms, which every format prints without rounding.
 DATE_DECIMALS = 5
