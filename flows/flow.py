@@ -18,6 +18,7 @@ from prefect.states import Cancelled, Completed, Failed
 from piazzi.ephemeris.errors import PiazziError
 from piazzi.flows.config import load_config
 from piazzi.flows.outputs import write_outputs
+from piazzi.flows.processes import end_with_parent
 from piazzi.flows.progress import progress_bar
 from piazzi.flows.reduction import reduce
 from piazzi.flows.report import RunReport
@@ -37,6 +38,7 @@ def manual_run(config: str, overrides: list[str], force: bool, linked: bool) -> 
 @flow(name="piazzi", persist_result=False)
 def scheduled_run(config: str, overrides: Sequence[str] = (), force: bool = False) -> State[Any]:
     """Reduce the astrometry that a config describes. The file is read afresh for each run."""
+    end_with_parent()
     try:
         reports = list(_reductions(config, overrides, force=force, linked=True))
     except BusyError as error:

@@ -4,8 +4,6 @@ import gc
 import multiprocessing
 import os
 import queue
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
@@ -22,6 +20,7 @@ from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTa
 from piazzi.ephemeris.errors import PiazziError
 from piazzi.flows.config.sections import Execution
 from piazzi.flows.mpc import ServiceUnavailableError
+from piazzi.flows.processes import children_deaf_to_interrupts, end_with_parent
 from piazzi.flows.workers import OBJECTS_BETWEEN_COLLECTIONS, Item, Value, Workers
 
 WORKER_START_SECONDS = 3.0
@@ -174,7 +173,8 @@ class PrefectWorkers(Workers):
 
     def _submit(self, name: str, call: Callable[[], Any]) -> Any:
         assert self.runner is not None
-        return self.runner.submit(_task(name), {"call": _Sealed(call)})
+        with children_deaf_to_interrupts():
+            return self.runner.submit(_task(name), {"call": _Sealed(call)})
 
     def _next(self, finished: queue.SimpleQueue[Any]) -> Any:
         last_manned = time.monotonic()
@@ -232,14 +232,5 @@ def _spare_the_collector() -> None:
 
 
 def _become_worker() -> None:
-    """Leave Ctrl-C to the run's own process, and end with it even if it is killed."""
-
-    def wait() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
-        os._exit(1)
-
     _spare_the_collector()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=wait, daemon=True).start()
+    end_with_parent()

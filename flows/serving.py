@@ -20,6 +20,7 @@ from piazzi.ephemeris.errors import PiazziError
 from piazzi.flows.config.sections import Schedule
 from piazzi.flows.flow import reporting_to, scheduled_run
 from piazzi.flows.launch import Served
+from piazzi.flows.processes import children_deaf_to_interrupts
 from piazzi.flows.server import Server
 from piazzi.flows.store.database import StoreError
 from piazzi.flows.store.writer import StoreWriter
@@ -36,7 +37,8 @@ def serve_schedules(server: Server, served: Sequence[Served], ready: Callable[[]
     with reporting_to(server):
         anchor = datetime.now(UTC) + timedelta(seconds=FIRST_RUN_SECONDS)
         try:
-            asyncio.run(_serve(server, served, anchor, ready))
+            with children_deaf_to_interrupts():
+                asyncio.run(_serve(server, served, anchor, ready))
         finally:
             _announce(served, None)
 
