@@ -8,6 +8,7 @@ mirror image of each table.
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import ArrayLike
 
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.compiler import inlined
@@ -21,8 +22,8 @@ _basis = np.linalg.inv(legendre.legvander(_points, NODE_COUNT - 1))
 _once, _twice = (legendre.legint(_basis, times, lbnd=-1, scl=0.5) for times in (1, 2))
 
 
-def _both_ways(table: Floats) -> Floats:
-    return np.ascontiguousarray([table, np.flip(table)])
+def _both_ways(table: ArrayLike) -> Floats:
+    return np.array([table, np.flip(table)], dtype=float)
 
 
 def _power_series(series: Floats) -> Floats:

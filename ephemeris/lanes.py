@@ -10,18 +10,22 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.types.containers import UniTuple
+from numba.extending import models, overload, register_model
 
 Lanes: TypeAlias = Any
 Vectors: TypeAlias = Any
+
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 NODE_COUNT = 8
 _ROW = ir.VectorType(ir.DoubleType(), NODE_COUNT)
 _INDEX = ir.IntType(32)
 
 
-class _Block(types.Type):  # type: ignore[misc]
+class _Block(types.Type):
     def __init__(self, rows: int) -> None:
         self.rows = rows
         super().__init__(f"Block{rows}x{NODE_COUNT}")
@@ -110,7 +114,7 @@ def components(_: Any, block: Vectors) -> Any:
     def emit(builder: Any, rows: Any) -> Any:
         return cgutils.pack_array(builder, [cgutils.pack_array(builder, [row]) for row in rows])
 
-    return _operation(types.UniTuple(_LANES, 3), (block,), emit)
+    return _operation(UniTuple(_LANES, 3), (block,), emit)
 
 
 @intrinsic
@@ -156,7 +160,7 @@ def total(_: Any, block: Any) -> Any:
         ]
         return sums[0] if block == _LANES else cgutils.pack_array(builder, sums)
 
-    result = types.float64 if block == _LANES else types.UniTuple(types.float64, 3)
+    result = types.float64 if block == _LANES else UniTuple(types.float64, 3)
     return _operation(result, (block,), emit)
 
 
@@ -191,7 +195,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
         pointers = _row_pointers(context, builder, signature, values, block.rows)
         return cgutils.pack_array(builder, [builder.load(p, align=8) for p in pointers])
 
-    return block(array, types.UniTuple(types.intp, len(index))), generate
+    return block(array, UniTuple(types.intp, len(index))), generate
 
 
 @intrinsic
@@ -204,4 +208,4 @@ def store(_: Any, array: Any, index: Any, block: Any) -> Any:
             builder.store(builder.extract_value(values[2], row), pointer, align=8)
         return context.get_dummy_value()
 
-    return types.none(array, types.UniTuple(types.intp, len(index)), block), generate
+    return types.none(array, UniTuple(types.intp, len(index)), block), generate

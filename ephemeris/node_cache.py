@@ -18,6 +18,7 @@ MAJOR_COUNT = len(MAJOR_BODIES)
 # At 10 KB a step this is 170 MB at most, and holds a century of steps of 4 days and longer.
 CAPACITY_STEPS = 16_384
 _BUCKET_BITS = 15
+_GOLDEN_RATIO_BITS = np.uint64(0x9E3779B97F4A7C15)
 _EMPTY = -1
 
 
@@ -78,14 +79,13 @@ def slot_of(cache: NodeCache, series: Series, first_days: float, length_days: fl
             cache.buckets[bucket] = _EMPTY
     # On the grid no two steps share a midpoint. Knuth's multiplicative hash spreads them.
     midpoint = np.uint64(np.int64((2.0 * first_days + length_days) * 2.0**24))
-    bucket = int((midpoint * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(64 - _BUCKET_BITS))
-    bucket = np.int64(bucket)  # type: ignore[assignment]
+    bucket = int(np.int64((midpoint * _GOLDEN_RATIO_BITS) >> np.uint64(64 - _BUCKET_BITS)))
     while cache.buckets[bucket] != _EMPTY:
         slot: int = cache.buckets[bucket]
         if cache.keys[slot, 0] == first_days and cache.keys[slot, 1] == length_days:
             return slot
         bucket = (bucket + 1) % len(cache.buckets)
-    slot = cache.buckets[bucket] = cache.filled[0]
+    slot = cache.buckets[bucket] = int(cache.filled[0])
     cache.filled[0] += 1
     cache.keys[slot, 0], cache.keys[slot, 1] = first_days, length_days
     _fill_states(cache, series, slot, first_days, length_days)

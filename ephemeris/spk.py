@@ -59,7 +59,7 @@ def open_spk(path: Path, file_index: int) -> SpkFile:
 
 
 def _tracks(spk: SPK, data: Floats, file_index: int) -> dict[int, Track]:
-    segments = defaultdict(list)
+    segments: defaultdict[int, list[Segment]] = defaultdict(list)
     tracks = {}
     for entry in sorted(spk.segments, key=lambda entry: entry.start_second):
         if entry.data_type != _CHEBYSHEV_POSITIONS or entry.frame != _ICRF:

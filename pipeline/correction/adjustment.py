@@ -47,7 +47,8 @@ class Adjustment:
 
     def correction(self, longest: float = math.inf) -> Floats:
         """The best correction no longer than `longest`: Levenberg-Marquardt damping."""
-        return self._axes @ _damped(self._strengths, self._demands, longest)
+        correction: Floats = self._axes @ _damped(self._strengths, self._demands, longest)
+        return correction
 
     def length(self, correction: Floats) -> float:
         scaled = correction / self.scales

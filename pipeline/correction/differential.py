@@ -48,6 +48,12 @@ class Solution:
     def chi2(self) -> float:
         return float(self.weights @ self.equations.chi2)
 
+    @property
+    def freedom(self) -> int:
+        """The equations in use, less the unknowns."""
+        equations = np.count_nonzero(self.equations.sigmas[self.used])
+        return int(equations) - len(self.adjustment.scales)
+
 
 def refit(arc: Arc, orbit: Orbit, used: Mask) -> Solution:
     """The least-squares orbit of a fixed selection, with its covariance."""

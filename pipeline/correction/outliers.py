@@ -88,7 +88,7 @@ def select(
         chi2 = _chi2_against_the_rest(equations.augmented, *solved, used) * arc.crowding**2
         recovered = undecided & ~used & (chi2 < rejection.recover_chi2)
         recovered &= times_rejected < _MAX_REJECTIONS
-        rejected = _worst(chi2 * (undecided & used), np.count_nonzero(used), least, rejection)
+        rejected = _worst(chi2 * (undecided & used), int(used.sum()), least, rejection)
         if not len(rejected) and not recovered.any():
             return used, times_rejected
         used |= recovered

@@ -45,8 +45,9 @@ def observe(
 
     A place measured against stars needs `bend_light`. JPL's astrometric ephemerides leave it out.
     """
+    # One layout of the arrays means one compilation.
     geometry = map(np.ascontiguousarray, (tdb_days, observer_au, observer_au_per_day, sun_au))
-    places, first_emission, last_emission = _observe(trajectory.steps, *geometry, bend_light)
+    places, first_emission, last_emission = _observe(trajectory.steps, bend_light, *geometry)
     trajectory.check_covers(first_emission, last_emission)
     return Places(*places)
 
@@ -81,11 +82,11 @@ def _bent(sight: Vector, target: Vector, observer: Vector, sun: Vector) -> Vecto
 @kernel
 def _observe(
     steps: Steps,
+    bend_light: bool,
     tdb_days: Floats,
     observer_au: Floats,
     observer_au_per_day: Floats,
     sun_au: Floats,
-    bend_light: bool,
 ) -> tuple[tuple[Floats, Floats, Floats, Floats, Floats, Floats], float, float]:
     count, unknowns = len(tdb_days), steps.starts.shape[1] - 1
     ra, dec, distances = np.empty(count), np.empty(count), np.empty(count)

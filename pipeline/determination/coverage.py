@@ -1,6 +1,7 @@
 """How much of an arc a solution really explains."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _TOKEN_SHARE = 0.25
 _FIRM_APPARITIONS, _FIRM_NIGHTS = 3, 6
 # Rejection leaves no χ² this high, unless it is off or has too few observations to spare.
 _MISFIT_CHI2, _MISFIT_REDUCED_CHI2 = 25.0, 5.0
+_HIGH_REDUCED_CHI2 = 1.5
 
 
 def fitting(arc: Arc, solution: Solution) -> Mask:
@@ -37,7 +39,7 @@ def shortfall(arc: Arc, solution: Solution) -> str:
 def _scatter(arc: Arc, solution: Solution) -> str:
     judged = solution.used & (arc.forced != Forced.IN.value)
     chi2 = float(solution.equations.chi2[judged].sum())
-    freedom = max(2 * np.count_nonzero(solution.used) - len(solution.adjustment.scales), 1)
+    freedom = max(solution.freedom, 1)
     if chi2 < max(_MISFIT_CHI2, _MISFIT_REDUCED_CHI2 * freedom):
         return ""
     return (
@@ -67,7 +69,31 @@ def _dropped(arc: Arc, solution: Solution) -> str:
             return f"The orbit does not fit {what}, {dates}."
     if np.mean(~fits) > _MOST_DROPPED_SHARE:
         return f"The orbit does not fit {np.sum(~fits)} of the {len(fits)} observations."
+    offered_nights = len(np.unique(nights))
+    lost_nights = offered_nights - len(np.unique(nights[fits]))
+    if lost_nights >= _TELLING_NIGHTS and lost_nights > _MOST_DROPPED_SHARE * offered_nights:
+        return f"The orbit does not fit {lost_nights} of the {offered_nights} nights."
     return ""
+
+
+def cautions(arc: Arc, solution: Solution, is_partial: bool) -> Iterator[str]:
+    """What the fit passed over, where that does not change its outcome."""
+    for end in [] if is_partial else dropped_ends(arc, solution):
+        yield f"The {end} night does not fit and was left out; it may be another object."
+    if radar := np.count_nonzero(~arc.optical & ~solution.used):
+        yield f"{radar} radar measurements are not in the fit."
+    freedom = solution.freedom
+    if freedom > 0 and solution.chi2 > _HIGH_REDUCED_CHI2 * freedom + 3 * math.sqrt(2 * freedom):
+        factor = math.sqrt(solution.chi2 / freedom)
+        yield f"The residuals are {factor:.1f} times their sigmas, so the errors are too."
+
+
+def may_be_an_alias(arc: Arc, solution: Solution) -> bool:
+    """Some orbit joins any three distant nights, and their motions check it only weakly."""
+    times = arc.tdb_days[solution.used]
+    if times[-1] - times[0] < 2 * JULIAN_YEAR_DAYS:
+        return False
+    return len(np.unique(night_labels(arc)[solution.used])) <= _TELLING_NIGHTS
 
 
 def dropped_ends(arc: Arc, solution: Solution) -> list[str]:

@@ -50,11 +50,12 @@ class Search:
         """Over the whole arc, the best first."""
         self._arc, self._blank, self._settings, self.ledger = arc, blank, settings, ledger
         self._footholds: list[Foothold] = []
+        self._in_doubt = True
 
     def from_scratch(self, preliminary: Preliminary) -> None:
         window = starting_window(self._arc, self._settings)
         self._follow(window, preliminary)
-        if self._in_doubt():
+        if self._in_doubt:
             self._follow_method(window, "herget")
         if self._may_have_rivals():
             self._follow_method(window, "ranging")
@@ -65,7 +66,7 @@ class Search:
                 continue
             tried.append(window)
             for method in ("gauss", "herget"):
-                if self._in_doubt():
+                if self._in_doubt:
                     self._follow_method(window, method)
 
     def from_orbit(self, start: Orbit) -> bool:
@@ -80,28 +81,25 @@ class Search:
             )
             self._keep(self._finished(self._rough(arc, orbit, _allowed(arc), "known orbit")))
         if self._may_have_rivals():
-            self.solutions.clear()
+            self.solutions, self._in_doubt = [], True
         return bool(self.solutions)
 
-    def _in_doubt(self) -> bool:
-        return not self.solutions or leaves_doubt(self._arc, self.solutions[0])
-
     def _is_settled(self) -> bool:
-        return not self._in_doubt() and is_firm(self._arc, self.solutions[0])
+        return not self._in_doubt and is_firm(self._arc, self.solutions[0])
 
     def _may_have_rivals(self) -> bool:
         brief = self._arc.tdb_days[-1] - self._arc.tdb_days[0] < _BEYOND_RIVALS_DAYS
-        if brief or self._in_doubt():
+        if brief or self._in_doubt:
             return True
         return self.solutions[0].adjustment.weakest_sigma > _BEYOND_RIVALS_SIGMA
 
     def _other_windows(self) -> Iterator[slice]:
         """First among what the best solution dropped, since that may be the real object."""
-        if self._in_doubt() and self.solutions:
+        if self._in_doubt and self.solutions:
             dropped = usable(self._arc) & ~self.solutions[0].used
             if np.count_nonzero(dropped) >= 3:
                 yield first_window(self._arc, dropped)
-        if self._in_doubt():
+        if self._in_doubt:
             yield from other_windows(self._arc, usable(self._arc))
 
     def _already_fits(self, window: slice) -> bool:
@@ -172,6 +170,7 @@ class Search:
         self.solutions.append(solution)
         if len(self.solutions) > 1:
             self.solutions.sort(key=lambda each: cost(self._arc, each))
+        self._in_doubt = leaves_doubt(self._arc, self.solutions[0])
 
     def rivals(self) -> list[Solution]:
         """The distinct solutions that fit nearly as well as the best."""

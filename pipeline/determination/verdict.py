@@ -15,8 +15,7 @@ from piazzi.pipeline.correction.chosen_elements import correct_in_elements
 from piazzi.pipeline.correction.differential import Solution, natural_scales, with_covariance
 from piazzi.pipeline.correction.equations import linearize
 from piazzi.pipeline.correction.ledger import Ledger
-from piazzi.pipeline.determination.advice import advice
-from piazzi.pipeline.determination.coverage import fitting, shortfall
+from piazzi.pipeline.determination.coverage import cautions, fitting, may_be_an_alias, shortfall
 from piazzi.pipeline.determination.uncertainty import (
     draw_samples,
     nonlinearity,
@@ -24,6 +23,7 @@ from piazzi.pipeline.determination.uncertainty import (
     strays,
     with_cloud,
 )
+from piazzi.pipeline.determination.unmodelled import missing_terms
 from piazzi.pipeline.determination.windows import usable
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.photometry import absolute_magnitude
@@ -46,53 +46,55 @@ def judge(
     arc: Arc, solution: Solution, rivals: list[Solution], settings: FitSettings, ledger: Ledger
 ) -> Fit:
     if failure := _failure(arc, solution):
-        chi2, freedom = solution.chi2, _freedom(solution)
-        reduced = chi2 / freedom if freedom > 0 else None
-        return Fit(arc, Outcome.DIVERGED, failure, chi2=chi2, reduced_chi2=reduced)
+        reduced_chi2 = _reduced_chi2(solution, Correction())
+        return Fit(arc, Outcome.DIVERGED, failure, chi2=solution.chi2, reduced_chi2=reduced_chi2)
 
     solution = _at_default_epoch(arc, solution)
     partial = shortfall(arc, solution)
     loose, solution = _with_doubts(arc, solution, rivals)
     magnitude = absolute_magnitude(arc, solution.equations.target[:, :3], solution.used)
     solution = replace(solution, orbit=replace(solution.orbit, magnitude=magnitude))
-    freedom = _freedom(solution)
-    notes = advice(arc, solution, freedom, bool(partial))
-    epoch_days = None if settings.epoch_jd_tdb is None else settings.epoch_jd_tdb - J2000_JD
 
-    if settings.correction != Correction():
+    notes = list(cautions(arc, solution, bool(partial)))
+    if missing := missing_terms(arc, solution, bool(partial)):
+        notes.append(str(missing))
+        if missing.spoil_the_orbit:
+            partial = partial or "Gravity alone does not fit the arc."
+
+    correction = settings.correction
+    epoch_days = None if settings.epoch_jd_tdb is None else settings.epoch_jd_tdb - J2000_JD
+    if correction != Correction():
         free_chi2 = solution.chi2
-        solution = _in_chosen_elements(arc, solution, settings.correction, epoch_days, ledger)
-        freedom += len(settings.correction.fixed) + len(settings.correction.priors)
-        conflict = _conflict(solution.chi2 - free_chi2, settings.correction)
-        if settings.correction.fixed or settings.correction.priors:
+        solution = _in_chosen_elements(arc, solution, correction, epoch_days, ledger)
+        conflict = _conflict(solution.chi2 - free_chi2, correction)
+        if correction.fixed or correction.priors:
             partial = partial or conflict
         elif conflict:
-            notes += (conflict,)
+            notes.append(conflict)
 
     orbit = replace(solution.orbit, magnitude=magnitude)
-    outcome = Outcome.UNDERDETERMINED if loose else Outcome.CONVERGED
     return Fit(
         arc,
-        Outcome.PARTIAL if partial else outcome,
+        Outcome.PARTIAL if partial else Outcome.UNDERDETERMINED if loose else Outcome.CONVERGED,
         f"{partial} {loose}".strip(),
         orbit if epoch_days is None else orbit.at(epoch_days),
         solution.equations.report(solution.used, solution.times_rejected),
-        notes=notes,
+        notes=tuple(notes),
         chi2=solution.chi2,
-        reduced_chi2=solution.chi2 / freedom if freedom > 0 else None,
+        reduced_chi2=_reduced_chi2(solution, correction),
     )
 
 
-def _freedom(solution: Solution) -> int:
-    equations = np.count_nonzero(solution.equations.sigmas[solution.used])
-    return int(equations) - len(solution.adjustment.scales)
+def _reduced_chi2(solution: Solution, correction: Correction) -> float | None:
+    freedom = solution.freedom + len(correction.fixed) + len(correction.priors)
+    return solution.chi2 / freedom if freedom > 0 else None
 
 
 def _failure(arc: Arc, solution: Solution) -> str:
     if not solution.converged and solution.adjustment.weakest_sigma < _LOOSE_SIGMA:
         return "The differential correction did not settle from any start."
     fitted = np.count_nonzero(fitting(arc, solution))
-    hopeless = solution.chi2 > _HOPELESS_REDUCED_CHI2 * max(_freedom(solution), 1)
+    hopeless = solution.chi2 > _HOPELESS_REDUCED_CHI2 * max(solution.freedom, 1)
     if fitted <= _ANY_ORBIT_FITS and hopeless:
         return "No orbit fits these observations; they may be of more than one object."
     return ""
@@ -101,8 +103,10 @@ def _failure(arc: Arc, solution: Solution) -> str:
 def _looseness(arc: Arc, solution: Solution, rivals: list[Solution]) -> str:
     if rivals:
         return f"{len(rivals) + 1} distinct orbits fit about equally well."
-    if _freedom(solution) <= 0:
+    if solution.freedom <= 0:
         return "There are no more equations than unknowns, so nothing checks the orbit."
+    if may_be_an_alias(arc, solution):
+        return "So few nights, years apart, may also be fitted with another number of revolutions."
     if not solution.converged:
         return "The arc does not fix the orbit: χ² has no clear minimum."
     if solution.adjustment.weakest_sigma > _UNKNOWN_SIGMA:

@@ -1,0 +1,100 @@
+"""Whether the residuals call for non-gravitational terms that the fit did not have."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats
+from piazzi.ephemeris.constants import GM_SUN_AU3_DAY2
+from piazzi.ephemeris.errors import PropagationError
+from piazzi.ephemeris.model import NONGRAV_LAWS, NONGRAV_TERMS
+from piazzi.pipeline.correction.adjustment import Adjustment
+from piazzi.pipeline.correction.differential import Solution, natural_scales
+from piazzi.pipeline.correction.equations import linearize
+from piazzi.pipeline.correction.outliers import select
+from piazzi.pipeline.observations.arc import Arc
+from piazzi.pipeline.observations.designations import is_comet
+from piazzi.pipeline.orbit import Orbit
+from piazzi.pipeline.settings import Rejection
+
+# Errors are never quite independent, so these are 4 sigma, for one term and for three.
+_SIGNIFICANT_CHI2 = {1: 16.0, 3: 22.0}
+# Outgassing seen at 10 sigma leaves a gravitational orbit about as many sigmas from the truth.
+_DECISIVE_CHI2 = 100.0
+# Bennu sets the scale, as in Farnocchia et al. 2013; a bright surface means a smaller body.
+_BENNU_A2, _BENNU_H, _YARKOVSKY_MARGIN = 4.6e-14, 20.2, 4.0
+# The Yarkovsky drift has been seen in astrometry only within about this perihelion distance.
+_NEAR_EARTH_AU = 1.5
+_COMET_LIKE_E, _COMET_LIKE_A_AU = 0.6, 3.0
+_SHORTEST_TELLING_DAYS = 30.0
+
+
+class MissingTerms(NamedTuple):
+    orbit: Orbit
+    """With the terms free, and still at the values that the fit used."""
+    corrections: Floats
+    sigmas: Floats
+    gain_chi2: float
+
+    @property
+    def spoil_the_orbit(self) -> bool:
+        """A drift only ages an asteroid's orbit. Outgassing bends a comet's within its own arc."""
+        return self.orbit.free == NONGRAV_TERMS and self.gain_chi2 > _DECISIVE_CHI2
+
+    def __str__(self) -> str:
+        model, terms = self.orbit.model, self.orbit.free
+        values = ", ".join(
+            f"{term} = {model.parameter(term) + correction:.2g} ± {sigma:.1g}"
+            for term, correction, sigma in zip(terms, self.corrections, self.sigmas, strict=True)
+        )
+        law = {law: name for name, law in NONGRAV_LAWS.items()}[model.nongrav_law]
+        return (
+            f"The residuals call for non-gravitational terms: {values} au/day² with the {law} law "
+            f"would lower χ² by {self.gain_chi2:.0f}. Fit them with --nongrav {','.join(terms)}."
+        )
+
+
+def missing_terms(arc: Arc, solution: Solution, is_partial: bool) -> MissingTerms | None:
+    """Solve the linear equations once more with the terms free, taking back rejected rows."""
+    orbit = replace(solution.orbit, free=_plausible_terms(arc, solution.orbit, is_partial))
+    if solution.orbit.free or not orbit.free:
+        return None
+    try:
+        equations = linearize(arc, orbit)
+    except PropagationError:
+        return None
+    scales = natural_scales(arc, orbit, equations)
+    used, _ = select(arc, equations, scales, Rejection())
+    adjustment = Adjustment(equations.augmented, used.astype(float), scales)
+
+    corrections, covariance = adjustment.correction()[6:], adjustment.covariance[6:, 6:]
+    sigmas = np.sqrt(np.diag(covariance))
+    scores, correlation = corrections / sigmas, covariance / np.outer(sigmas, sigmas)
+    gain_chi2 = float(scores @ np.linalg.lstsq(correlation, scores)[0])
+    if gain_chi2 < _SIGNIFICANT_CHI2[len(orbit.free)]:
+        return None
+    if orbit.free == ("A2",) and not is_partial and abs(corrections[0]) > _greatest_drift(orbit):
+        return None
+    return MissingTerms(orbit, corrections, sigmas, gain_chi2)
+
+
+def _greatest_drift(orbit: Orbit) -> float:
+    """A2 goes inversely as the diameter. More than this is a flaw of old plates, not a drift."""
+    if orbit.magnitude is None:
+        return math.inf
+    return float(_YARKOVSKY_MARGIN * _BENNU_A2 * 10 ** ((orbit.magnitude.h - _BENNU_H) / 5))
+
+
+def _plausible_terms(arc: Arc, orbit: Orbit, is_partial: bool) -> tuple[str, ...]:
+    if arc.tdb_days[-1] - arc.tdb_days[0] < _SHORTEST_TELLING_DAYS:
+        return ()
+    x, y, z, vx, vy, vz = orbit.state.vector.tolist()
+    momentum = math.hypot(y * vz - z * vy, z * vx - x * vz, x * vy - y * vx)
+    semi_latus_au = momentum**2 / GM_SUN_AU3_DAY2
+    inverse_a = 2 / math.hypot(x, y, z) - math.hypot(vx, vy, vz) ** 2 / GM_SUN_AU3_DAY2
+    e = math.sqrt(max(1 - semi_latus_au * inverse_a, 0.0))
+    if is_comet(arc.designation) or (e > _COMET_LIKE_E and inverse_a < 1 / _COMET_LIKE_A_AU):
+        return NONGRAV_TERMS
+    return ("A2",) if is_partial or semi_latus_au / (1 + e) < _NEAR_EARTH_AU else ()
