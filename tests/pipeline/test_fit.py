@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from piazzi.ephemeris.constants import ARCSEC_RAD, J2000_JD
-from piazzi.ephemeris.model import ForceModel
+from piazzi.ephemeris.model import NONGRAV_LAWS, ForceModel
 from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.state import State
 from piazzi.pipeline.correction.equations import linearize
@@ -203,7 +203,7 @@ def test_vesta_is_fitted_without_its_own_pull(name):
 
 def test_outgassing_is_suggested_and_then_recovered():
     comet = conic(1.2, 0.62, 11, 20, name="P/2020 S1")
-    law = fit_arc(arc_of(observe(comet, nights(0, 9, 20))), DEFAULT).orbit.model.nongrav_law
+    law = NONGRAV_LAWS["comet"]
     model = replace(comet.model, nongrav_au_per_day2=(2e-8, 3e-9, 0), nongrav_law=law)
     truth = replace(comet, model=model)
     returns = np.add.outer([-4100, -2050, 0], np.arange(-60, 120, 20)).ravel()
@@ -215,6 +215,21 @@ def test_outgassing_is_suggested_and_then_recovered():
     orbit = assert_finds(truth, arc, FitSettings(nongrav=("A1", "A2", "A3")), 4).orbit
     errors = np.subtract(orbit.model.nongrav_au_per_day2, model.nongrav_au_per_day2)
     assert (np.abs(errors) < 4 * np.sqrt(np.diag(orbit.covariance)[6:])).all()
+
+
+def test_a_comet_bent_by_outgassing_is_not_converged_even_if_nothing_is_rejected():
+    comet = conic(1.0, 0.999, 60, 20, name="C/2020 S2")
+    model = replace(
+        comet.model, nongrav_au_per_day2=(1.2e-8, 0, 0), nongrav_law=NONGRAV_LAWS["comet"]
+    )
+    arc = arc_of(observe(replace(comet, model=model), nights(*range(-100, 140, 2))))
+    fit = fit_arc(arc, FitSettings(rejection=Rejection(enabled=False)))
+    assert (fit.outcome, fit.message) == (Outcome.PARTIAL, "Gravity alone does not fit the arc.")
+
+
+def test_three_nights_years_apart_are_not_enough():
+    fit = fit_arc(arc_of(observe(asteroid(), nights(-960, 0, 480))), DEFAULT)
+    assert fit.outcome == Outcome.UNDERDETERMINED
 
 
 def test_two_places_are_too_few():
