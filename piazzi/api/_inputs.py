@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
 
 from piazzi.api._batch import fit_each
 from piazzi.api._setup import Setup
@@ -56,8 +56,9 @@ def as_setup(config: ConfigSource | Setup) -> Setup:
 def as_names(names: Names) -> list[str]:
     if names is None:
         return []
-    several = isinstance(names, Iterable) and not isinstance(names, str)
-    return [str(name) for name in (names if several else [names])]  # type: ignore[union-attr]
+    if isinstance(names, Iterable) and not isinstance(names, str):
+        return list(map(str, names))
+    return [str(names)]
 
 
 def load_arcs(
@@ -70,7 +71,7 @@ def load_arcs(
     if fits := _fits_in(source, object):
         return [fit.arc for fit in fits]
     setup = as_setup(config)
-    astrometry = read_astrometry(source, setup.read_settings())  # type: ignore[arg-type]
+    astrometry = read_astrometry(cast("Sources", source), setup.read_settings())
     names = designations_in(astrometry)
     if wanted := as_names(object):
         names = list(dict.fromkeys(find_name(name, names) for name in wanted))
@@ -88,7 +89,7 @@ def load_fits(
     if fits := _fits_in(source, object):
         return fits
     setup = as_setup(config)
-    return list(fit_each(load_arcs(source, object, setup), setup, jobs))
+    return fit_each(load_arcs(source, object, setup), setup, jobs)
 
 
 def as_orbit(source: "OrbitSource | Orbit", object: Names = None) -> Orbit:

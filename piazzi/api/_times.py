@@ -127,4 +127,5 @@ def _from_time(time: Any) -> Floats:
 def _offline() -> AbstractContextManager[None]:
     from astropy.utils import iers
 
-    return iers.conf.set_temp("auto_download", False)  # type: ignore[no-any-return]
+    offline: AbstractContextManager[None] = iers.conf.set_temp("auto_download", False)
+    return offline

@@ -1,5 +1,6 @@
 """`piazzi.fit`: orbits from scratch."""
 
+import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -29,7 +30,8 @@ from piazzi.pipeline.exchange.writing import write_text
 from piazzi.pipeline.observations.designations import normalize
 from piazzi.pipeline.observations.read import Sources
 from piazzi.pipeline.observations.selection import find_name
-from piazzi.pipeline.reports.fit import batch_report, fit_report, summary_row
+from piazzi.pipeline.reports.fit import fits_report, summary_row
+from piazzi.pipeline.significance import TermsTest, judge_terms
 
 if TYPE_CHECKING:
     from astropy.units import Quantity
@@ -101,6 +103,11 @@ class Fit:
         """Advice that does not change the outcome."""
         return self._fit.notes
 
+    @cached_property
+    def nongrav_test(self) -> TermsTest | None:
+        """Whether the fitted non-gravitational terms are needed, by a refit without them."""
+        return judge_terms(self._fit)
+
     @property
     def residuals(self) -> "DataFrame":
         """A row an observation, with the columns of `piazzi fit --residuals`."""
@@ -144,14 +151,13 @@ class Fit:
         write_residuals(path, residual_table(self._all), [fit.arc for fit in self._all])
 
     def __str__(self) -> str:
-        documents = [fit_document(fit) for fit in self._all]
-        return fit_report(documents[0]) if len(documents) == 1 else batch_report(documents)
+        return fits_report([fit_document(fit) for fit in self._all])
 
     def __repr__(self) -> str:
         if len(self._all) != 1:
             succeeded = sum(fit.outcome.succeeded for fit in self._all)
             return f"<Fits of {len(self._all):,} objects: {succeeded:,} succeeded>"
-        return f"<Fit of {self.designation}: {self.outcome}>"
+        return f"<Fit of {self.designation}: {self.outcome}{', with notes' * bool(self.notes)}>"
 
 
 class Fits(Fit, Sequence[Fit]):
@@ -223,7 +229,11 @@ def fit(
     )
     setup = replace(setup, force_in=tuple(as_names(force_in)), force_out=tuple(as_names(force_out)))
     arcs = load_arcs(source, object, setup)
-    return Fits(fit_each(arcs, setup, jobs, starting_orbits(start, arcs)))
+    fits = fit_each(arcs, setup, jobs, starting_orbits(start, arcs))
+    for one in fits:
+        for note in one.notes:
+            logging.getLogger("piazzi").warning("%s: %s", one.designation, note)
+    return Fits(fits)
 
 
 def unwrap_fits(source: object) -> list[result.Fit]:

@@ -1,7 +1,7 @@
 """`piazzi.predict` and `piazzi.close_approaches`: what an orbit will do."""
 
+import logging
 import math
-import os
 from collections.abc import Iterable
 from datetime import timedelta
 from typing import TYPE_CHECKING, TypeAlias
@@ -103,6 +103,12 @@ def approach_documents(
     if within_au is not None and not 0 < within_au < math.inf:
         raise InputError(f"The limit of a close approach must be above zero, not {within_au} au.")
     names = list(dict.fromkeys(map(body_name, as_names(bodies)))) or list(approaches.WITHIN_AU)
+    if orbit.samples:
+        logging.getLogger("piazzi").warning(
+            "%s: These are the passes of the best of many orbits that fit. The others are "
+            "searched only for impacts.",
+            orbit.designation,
+        )
     found = approaches.close_approaches(orbit, first, last, bodies=names, within_au=within_au)
     return [approach_document(orbit.designation, approach) for approach in found]
 
@@ -117,9 +123,9 @@ def chosen_times(
     raise InputError("Give either dates (--at) or a range of them (--from and --to).")
 
 
-def as_site(site: SiteSource, list_file: str | os.PathLike[str] | None = None) -> Site:
+def as_site(site: SiteSource, list_file: str | None = None) -> Site:
     if isinstance(site, str | int):
-        known = WeightSettings(site_list_file=list_file and os.fspath(list_file)).known_sites()
+        known = WeightSettings(site_list_file=list_file).known_sites()
         return parse_site(str(site), known)
     if isinstance(site, tuple | list):
         return parse_site(",".join(map(str, site)))

@@ -1,7 +1,6 @@
 """Arguments and options that several commands share."""
 
 import inspect
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import wraps
@@ -9,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from piazzi.cli._output import warn
 from piazzi.ephemeris.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,7 +20,7 @@ def option(flag: str, metavar: str, help: str) -> Any:
 
 Files = Annotated[
     list[str],
-    typer.Argument(metavar="FILE...", help="Astrometry: files, folders, or - for standard input."),
+    typer.Argument(metavar="FILE", help="Astrometry: files, folders, or - for standard input."),
 ]
 OrbitFile = Annotated[
     str,
@@ -114,12 +112,9 @@ class Inputs(Reading):
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Let a command take a dataclass of options as one parameter. Typer sees its fields.
-
-    The command's warnings from the log go to standard error.
-    """
+    """Let a command take a dataclass of options as one parameter. Typer sees its fields."""
     own = inspect.signature(command).parameters.values()
-    groups = {p.name: p.annotation for p in own if is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {p.name: p.annotation for p in own if is_dataclass(p.annotation)}
     grouped = [p for group in groups.values() for p in inspect.signature(group).parameters.values()]
     flat = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *grouped) if p.name not in groups]
 
@@ -129,18 +124,8 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
             name: group(**{field.name: values.pop(field.name) for field in fields(group)})
             for name, group in groups.items()
         }
-        logger, handler = logging.getLogger("piazzi"), _Warnings(logging.WARNING)
-        logger.addHandler(handler)
-        try:
-            command(**values, **built)
-        finally:
-            logger.removeHandler(handler)
+        command(**values, **built)
 
-    flattened.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    vars(flattened)["__signature__"] = inspect.Signature(flat)
     flattened.__annotations__ = {p.name: p.annotation for p in flat}
     return flattened
-
-
-class _Warnings(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        warn(record.getMessage())

@@ -11,10 +11,12 @@ from piazzi.pipeline.exchange.files import OrbitFile, SavedOrbit
 
 def for_each_orbit(found: OrbitFile, show: Callable[[SavedOrbit], None], spaced: bool) -> None:
     """Exits with 1 if some failed."""
-    failures = []
+    failures: list[str] = []
     for index, saved in enumerate(found.orbits):
         if spaced and index > len(failures):
             print_text()
+        for caution in saved.cautions:
+            warn(caution)
         try:
             show(saved)
         except PiazziError as error:

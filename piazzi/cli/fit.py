@@ -1,18 +1,16 @@
 """`piazzi fit`: orbits from scratch, with no server."""
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from piazzi.cli._options import Epoch, Inputs, Jobs, option, with_option_groups
-from piazzi.cli._output import JsonFlag, print_json, print_text
+from piazzi.cli._output import JsonFlag
 from piazzi.ephemeris.errors import InputError
 
 if TYPE_CHECKING:
     from piazzi.api._setup import Setup
-    from piazzi.pipeline.exchange.values import Document
     from piazzi.pipeline.observations.read import Source
     from piazzi.pipeline.result import Fit
 
@@ -55,7 +53,8 @@ class Method:
         option("--prior", "NAME=VALUE,SIGMA", "What is known of an element. Repeatable."),
     ] = None
     solver: Annotated[
-        str | None, option("--solver", "NAME", "qr, gauss, cauchy or cauchy-differences.")
+        str | None,
+        option("--solver", "NAME", "qr, gauss, cauchy, cauchy-differences or cauchy-separate."),
     ] = None
 
     def applied_to(self, setup: "Setup") -> "Setup":
@@ -83,7 +82,7 @@ class Tables:
     ] = None
     history: Annotated[str | None, option("--history", "CSV", "Write the iterations.")] = None
 
-    def check(self, inputs: list[str]) -> None:
+    def check(self, inputs: list[str | None]) -> None:
         from piazzi.pipeline.exchange.residual_files import residual_format
         from piazzi.pipeline.exchange.writing import check_output
 
@@ -114,7 +113,7 @@ def fit(
     inputs: Inputs,
     files: Annotated[
         list[str] | None,
-        typer.Argument(metavar="FILE...", help="Astrometry: files, folders, or - for stdin."),
+        typer.Argument(metavar="FILE", help="Astrometry: files, folders, or - for standard input."),
     ] = None,
     mpc: Annotated[
         list[str] | None, option("--mpc", "NAME", "Fetch this object from the MPC. Repeatable.")
@@ -130,30 +129,29 @@ def fit(
     json: JsonFlag = False,
 ) -> None:
     """Fit orbits from scratch to every object in the files."""
-    from piazzi.api._batch import fit_each
+    from piazzi.api._batch import tasks_for
     from piazzi.api._inputs import load_arcs, starting_orbits
+    from piazzi.cli._fitting import Fitting
 
     setup = method.applied_to(inputs.setup())
     if compare_nongrav and not setup.fit_settings().nongrav:
         raise InputError("--compare-nongrav needs the terms to try, such as --nongrav A2.")
-    tables.check(files or [])
+    tables.check([*(files or []), start, inputs.config, inputs.sites])
     arcs = load_arcs(_sources(files or [], mpc or [], setup), inputs.object, setup, quiet=not json)
     if len(arcs) > 1 and (tables.equations or tables.history):
         raise InputError("--equations and --history are for one object. Name it with --object.")
 
-    fits, documents = [], []
-    for one in fit_each(arcs, setup, jobs, starting_orbits(start, arcs)):
-        fits.append(one)
-        document = _document(one, setup, method.elements, compare_nongrav)
-        if json:
-            print_json(document)
-        else:
-            documents.append(document)
-    if not json:
-        print_text(_report(documents, roots))
-    if any(vars(tables).values()):
+    fitting = Fitting(
+        elements=method.elements,
+        compare_nongrav=compare_nongrav,
+        roots=roots,
+        json=json,
+        keep_fits=any(vars(tables).values()),
+    )
+    succeeded, fits = fitting.run(tasks_for(arcs, setup, starting_orbits(start, arcs)), jobs)
+    if fits:
         tables.write(fits, setup)
-    raise typer.Exit(0 if all(one.outcome.succeeded for one in fits) else 1)
+    raise typer.Exit(0 if succeeded else 1)
 
 
 def _sources(files: list[str], designations: list[str], setup: "Setup") -> "list[Source]":
@@ -165,34 +163,6 @@ def _sources(files: list[str], designations: list[str], setup: "Setup") -> "list
 
     settings = setup.config.mpc if setup.config else None
     return [*files, *(fetch_observations(name, settings) for name in designations)]
-
-
-def _document(fit: "Fit", setup: "Setup", elements: str | None, compare: bool) -> "Document":
-    from piazzi.pipeline.exchange.document import fit_document
-    from piazzi.pipeline.exchange.elements import element_set_document
-
-    document = fit_document(fit)
-    if elements and fit.orbit:
-        with suppress(InputError):  # A hyperbola has no equinoctial elements, for one.
-            document["element_set"] = element_set_document(fit.orbit, elements)
-    if compare:
-        from piazzi.pipeline.fit import fit_arc
-        from piazzi.pipeline.significance import judge_terms
-
-        epoch = fit.orbit.state.epoch_jd_tdb if fit.orbit else None
-        settings = replace(setup.fit_settings(fit.designation), nongrav=(), epoch_jd_tdb=epoch)
-        document["gravity_only"] = _document(fit_arc(fit.arc, settings), setup, elements, False)
-        document["nongrav_test"] = (test := judge_terms(fit)) and test._asdict()
-    return document
-
-
-def _report(documents: "list[Document]", roots: bool) -> str:
-    from piazzi.pipeline.reports.fit import batch_report, fit_report, nongrav_report, roots_report
-
-    blocks = [fit_report(documents[0]) if len(documents) == 1 else batch_report(documents)]
-    blocks += [roots_report(document) for document in documents if roots]
-    blocks += [nongrav_report(document) for document in documents if "gravity_only" in document]
-    return "\n\n".join(blocks)
 
 
 def _triplet(text: str) -> tuple[int, ...]:

@@ -2,16 +2,17 @@
 
 from typing import TYPE_CHECKING, Annotated
 
-from piazzi.cli._options import Epoch, Objects, OrbitFile, option, with_option_groups
-from piazzi.cli._output import JsonFlag, print_json, print_text
+from piazzi.cli._options import Epoch, Objects, OrbitFile, option
+from piazzi.cli._output import JsonFlag, print_json, print_text, warn
 from piazzi.ephemeris.errors import InputError
 
 if TYPE_CHECKING:
     from piazzi.pipeline.exchange.files import SavedOrbit
     from piazzi.pipeline.orbit import Orbit
 
+_ONE_OF_MANY = "This is only the best of many orbits that fit, and its sigmas are only formal."
 
-@with_option_groups
+
 def orbit(
     path: OrbitFile,
     object: Objects = None,
@@ -49,6 +50,8 @@ def orbit(
     others = None if compare is None else read_orbits(compare, names, or_lone=True)
 
     def show(saved: "SavedOrbit") -> None:
+        if saved.orbit.samples and (compare or format not in (None, "json")):
+            warn(f"{saved.orbit.designation}: {_ONE_OF_MANY}")
         if epoch is not None:
             saved = saved._replace(orbit=saved.orbit.at(epoch_tdb_days(epoch, saved.orbit.model)))
         if others is not None:

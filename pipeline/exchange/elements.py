@@ -17,6 +17,7 @@ from piazzi.pipeline.exchange.values import Document, finite, numbers
 from piazzi.pipeline.orbit import Orbit
 
 _ROUNDING = 2 * np.finfo(float).eps
+_CANCELLED = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,8 @@ def orbit_from_elements(
     if not np.isfinite(state.vector).all():
         raise InputError(f"these {name} elements describe no orbit.")
     if covariance is not None:
-        covariance = transformed(covariance, np.linalg.inv(chosen.jacobian(state, ephemeris)))
+        inverse = np.linalg.inv(chosen.jacobian(state, ephemeris)).astype(float)
+        covariance = transformed(covariance, inverse)
     return Orbit(designation, state, without_designation(model, designation), free, covariance)
 
 
@@ -77,9 +79,8 @@ def transformed(covariance: Floats, jacobian: Floats) -> Floats:
     change[:6, :6] = jacobian
     result = change @ covariance @ change.T
     # An element that was held fixed comes out as the rounding of much larger terms.
-    known = (
-        result.diagonal() > _ROUNDING * (np.abs(change) @ np.abs(covariance.diagonal()) ** 0.5) ** 2
-    )
+    largest_sigmas = np.abs(change) @ np.sqrt(np.abs(covariance.diagonal()))
+    known = result.diagonal() > _ROUNDING * largest_sigmas**2
     symmetric: Floats = (result + result.T) / 2 * np.outer(known, known)
     return symmetric
 
@@ -107,7 +108,10 @@ def semi_major_axis_au(cometary: Elements) -> tuple[float, float]:
     if cometary.covariance is None:
         return a_au, math.nan
     (qq, qe), (_, ee) = cometary.covariance[:2, :2].tolist()
-    return a_au, math.sqrt(abs(qq + 2 * a_au * qe + a_au**2 * ee)) / abs(1 - e)
+    variance = qq + 2 * a_au * qe + a_au**2 * ee
+    # The three terms cancel if a was held fixed, as closely as the covariance is known.
+    is_fixed = variance < _CANCELLED * (qq + a_au**2 * ee)
+    return a_au, 0.0 if is_fixed else math.sqrt(variance) / abs(1 - e)
 
 
 def element_set_document(orbit: Orbit, name: str) -> Document:

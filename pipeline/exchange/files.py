@@ -39,6 +39,15 @@ class SavedOrbit(NamedTuple):
     fit: Document | None = None
     """The document of the fit that found it, whose outcome and statistics travel with it."""
 
+    @property
+    def cautions(self) -> list[str]:
+        """What its fit said against this orbit, which whoever uses it later should hear too."""
+        fit = self.fit or {}
+        notes = fit["notes"] if isinstance(fit.get("notes"), list) else []
+        if fit.get("outcome") == "partial":
+            notes = ["This orbit fits only part of its observations.", *notes]
+        return [f"{self.orbit.designation}: {note}" for note in notes]
+
 
 class OrbitFile(NamedTuple):
     orbits: list[SavedOrbit]

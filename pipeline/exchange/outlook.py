@@ -80,8 +80,8 @@ def impact_document(orbit: Orbit, elements: Document, last_seen_tdb_days: float)
     """`elements` spare an orbit that cannot reach the Earth an integration."""
     if elements["q_au"] < _EARTH_CROSSING_AU or orbit.samples:
         with suppress(PiazziError):  # The ephemeris ends, or the orbit circles a planet.
-            impact = imminent_impact(orbit, last_seen_tdb_days)
-            return impact and approach_document(orbit.designation, impact)
+            if impact := imminent_impact(orbit, last_seen_tdb_days):
+                return approach_document(orbit.designation, impact)
     return None
 
 

@@ -8,20 +8,22 @@ import numpy as np
 
 from piazzi.ephemeris.arrays import Floats, Mask
 from piazzi.ephemeris.errors import InputError
-from piazzi.pipeline.exchange.residuals import Columns
+from piazzi.pipeline.exchange.values import Columns
 from piazzi.pipeline.exchange.writing import write_text, writing
 from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.observations.table import Observations
 from piazzi.pipeline.text import csv_text
 
-_SUFFIXES = (".csv", ".parquet", ".psv", ".xml")
+# Any other suffix, or none, gives CSV. Under these a CSV file would be taken for something else.
+_FORMATS = ("parquet", "psv", "xml")
+_MISLEADING = ("json", "jsonl", "xls", "xlsx", "fits", "ecsv", "gz", "zip", "obs80", "rwo")
 
 
 def residual_format(path: str | os.PathLike[str]) -> str:
-    suffix = Path(path).suffix.lower()
-    if suffix not in _SUFFIXES:
+    suffix = Path(path).suffix.lower()[1:]
+    if suffix in _MISLEADING:
         raise InputError(f"{path}: residuals need the suffix .csv, .parquet, or ADES .psv or .xml.")
-    return suffix[1:]
+    return suffix if suffix in _FORMATS else "csv"
 
 
 def write_residuals(path: str | os.PathLike[str], table: Columns, arcs: Sequence[Arc]) -> None:

@@ -134,14 +134,16 @@ def fit_from_document(document: Document, arc: Arc, columns: Mapping[str, Any] |
         orbit=orbit,
         residuals=None if columns is None else _residuals(columns, arc),
         roots=tuple(map(root_from_document, document["preliminary_roots"])),
-        history=tuple(
-            Iteration(**{key: np.nan if value is None else value for key, value in step.items()})
-            for step in document["history"]
-        ),
+        history=tuple(map(_iteration, document["history"])),
         notes=tuple(document["notes"]),
         chi2=document["chi2"],
         reduced_chi2=document["reduced_chi2"],
     )
+
+
+def _iteration(step: Document) -> Iteration:
+    values: Document = {key: np.nan if value is None else value for key, value in step.items()}
+    return Iteration(**values)
 
 
 def _no_residuals(count: int) -> Residuals:

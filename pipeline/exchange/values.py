@@ -25,13 +25,13 @@ def finite(value: float | None) -> float | None:
 
 
 def rows_of(columns: Columns) -> list[Document]:
-    cells = [
-        (
-            np.where(np.isfinite(column), column, None) if column.dtype.kind == "f" else column
-        ).tolist()  # type: ignore[call-overload]
-        for column in columns.values()
-    ]
+    cells = [_cells(column) for column in columns.values()]
     return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+
+
+def _cells(column: NDArray[Any]) -> list[Any]:
+    cells: list[Any] = column.tolist()
+    return list(map(finite, cells)) if column.dtype.kind == "f" else cells
 
 
 def number(value: object, name: str) -> float:

@@ -23,6 +23,8 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
 
 def check_output(path: str | os.PathLike[str], inputs: Iterable[object] = ()) -> None:
     """Refuse a file that cannot be made, or that would replace one of the `inputs`."""
+    if path == "-":
+        raise InputError("Standard output holds the results, so this needs the name of a file.")
     with writing(path) as target:
         if target.is_dir() or not target.parent.is_dir():
             cause = "it is a folder" if target.is_dir() else "its folder does not exist"

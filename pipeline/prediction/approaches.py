@@ -103,7 +103,7 @@ def _described(orbit: Orbit, encounter: Encounter, time: float) -> Approach:
     distance_km, speed_km_s = np.linalg.norm(state.reshape(2, 3), axis=1) * AU_KM / [1, DAY_S]
     approach = Approach(encounter.body, time, float(distance_km), float(speed_km_s), impact)
     if impact and encounter.body == "earth":
-        longitude_deg, latitude_deg, _ = encounter.geodetic(time)
+        longitude_deg, latitude_deg = encounter.ground_point_deg(time)
         approach = replace(approach, longitude_deg=longitude_deg, latitude_deg=latitude_deg)
     if orbit.covariance is None or orbit.samples:
         return replace(approach, sampled=bool(orbit.samples))
@@ -174,9 +174,8 @@ def _hit_only_by_samples(
     """The best orbit of a short arc may pass far from a planet that others as likely strike."""
     ephemeris, added = load_ephemeris(orbit.model.kernels), list[Approach]()
     for trajectory in _likely_trajectories(orbit, first, last):
-        if (end := _end_of(trajectory, ephemeris, orbit)) and end[1] <= min(
-            last, best.last_tdb_days
-        ):
+        end = _end_of(trajectory, ephemeris, orbit)
+        if end and end[1] <= min(last, best.last_tdb_days):
             body, time = end[0].body, end[1]
             known = (one for one in (*listed, *added) if one.body == body)
             if all(abs(one.tdb_days - time) > SAME_ENCOUNTER_DAYS for one in known):

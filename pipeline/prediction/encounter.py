@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import erfa
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.bodies import BODIES
 from piazzi.ephemeris.constants import AU_KM
-from piazzi.ephemeris.earth import geocentric_states
+from piazzi.ephemeris.earth import geocentric_states, rotation_axis
 from piazzi.ephemeris.planets import Ephemeris
 from piazzi.ephemeris.trajectory import Trajectory
 
@@ -75,28 +76,36 @@ class Encounter:
                 return _root(self._clearance_km, outside, inside_tdb_days)
         return float(edges[0])
 
-    def geodetic(self, tdb_days: float) -> tuple[float, float, float]:
-        """Over the Earth: east longitude and latitude in degrees, and height in km."""
+    def ground_point_deg(self, tdb_days: float) -> tuple[float, float]:
+        """The east longitude and the latitude of the point of the Earth below."""
         axes = geocentric_states(AU_KM * np.eye(3), np.full(3, tdb_days))[:, :3]
         metres = axes @ self.state(tdb_days)[:3] * AU_KM * 1000
-        longitude, latitude, height_m = erfa.gc2gd(erfa.WGS84, metres)
-        return math.degrees(longitude), math.degrees(latitude), float(height_m) / 1000
+        longitude, latitude, _ = erfa.gc2gd(erfa.WGS84, metres)
+        return math.degrees(longitude), math.degrees(latitude)
 
     def _clearance_km(self, tdb_days: float) -> float:
-        height_km = self.distance_au(tdb_days) * AU_KM - _RADII_KM[self.body]
-        if self.body != "earth" or height_km > _RADII_KM["earth"]:
-            return height_km
-        return self.geodetic(tdb_days)[2] - ENTRY_HEIGHT_KM
+        position_km = self.state(tdb_days)[:3] * AU_KM
+        distance_km, radius_km = math.hypot(*position_km), _RADII_KM[self.body]
+        if self.body != "earth" or distance_km > 2 * radius_km:
+            return distance_km - radius_km
+        north_km = position_km @ _pole(round(tdb_days))
+        outward_km = math.sqrt(abs(distance_km**2 - north_km**2))
+        _, _, height_m = erfa.gc2gd(erfa.WGS84, [1000 * outward_km, 0.0, 1000 * north_km])
+        return float(height_m) / 1000 - ENTRY_HEIGHT_KM
+
+
+@lru_cache
+def _pole(day: int) -> Floats:
+    """The Earth's axis moves so slowly that one a day gives heights to a few centimetres."""
+    return rotation_axis(np.array([float(day)])).reshape(3)
 
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float:
     """False position, Illinois variant. SciPy's would take longer to import than a fit to run."""
     at_low, at_high = function(low), function(high)
     for _ in range(_MOST_ITERATIONS):
-        if (
-            at_high == at_low
-            or abs(step := at_high * (high - low) / (at_high - at_low)) < _SETTLED_DAYS
-        ):
+        step = at_high * (high - low) / (at_high - at_low) if at_high != at_low else 0.0
+        if abs(step) < _SETTLED_DAYS:
             break
         value = function(guess := high - step)
         low, at_low = (high, at_high) if value * at_high < 0 else (low, at_low / 2)

@@ -66,10 +66,8 @@ def survivor(orbit: Orbit, first: float, last: float) -> Orbit:
 def _might_hit_the_earth(orbit: Orbit, last_tdb_days: float) -> Mask:
     """A generous test of each sample's straight path, which spares most an integration."""
     ephemeris, epoch = load_ephemeris(orbit.model.kernels), orbit.state.tdb_days
-    vectors = np.array([sample.vector for sample in orbit.samples]) - ephemeris.state(
-        "earth", epoch
-    )
-    position, velocity = np.hsplit(vectors, 2)
+    vectors = np.array([sample.vector for sample in orbit.samples])
+    position, velocity = np.hsplit(vectors - ephemeris.state("earth", epoch), 2)
     distance, speed_squared = np.linalg.norm(position, axis=1), np.vecdot(velocity, velocity)
     days = np.clip(-np.vecdot(position, velocity) / speed_squared, 0, last_tdb_days - epoch)
     miss = np.linalg.norm(position + velocity * days[:, None], axis=1)
@@ -78,8 +76,8 @@ def _might_hit_the_earth(orbit: Orbit, last_tdb_days: float) -> Mask:
     focused_radius = radius * np.sqrt(1 + 2 * gm / radius / speed_squared)
     suns_tide = ephemeris.gm("sun") * distance * days**2  # Half of 2 GM r / (1 au)³, times t².
     lingers = speed_squared < _GENEROSITY * 2 * gm / distance
-    reaches: Mask = lingers | (miss < _GENEROSITY * (focused_radius + suns_tide))
-    return reaches & (distance < NEAR_AU)
+    reaches = lingers | (miss < _GENEROSITY * (focused_radius + suns_tide))
+    return np.asarray(reaches & (distance < NEAR_AU))
 
 
 def _impact_time(orbit: Orbit, state: State, before_tdb_days: float) -> float | None:

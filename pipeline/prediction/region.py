@@ -93,7 +93,7 @@ def likely_radius_arcsec(best_rad: Floats, region: Region) -> Floats:
 def _is_bent(departures: Floats, covariance: Floats) -> Mask:
     """Whether the line of variation leaves the straight one by more than the ellipse's width."""
     tolerance = covariance + HARMLESS_BEND_ARCSEC**2 * np.eye(2)
-    return np.logical_not(np.all(squared_sigmas(departures, tolerance) < 1, axis=0))
+    return ~np.asarray(np.all(squared_sigmas(departures, tolerance) < 1, axis=0))
 
 
 def squared_sigmas(offsets: Floats, covariance: Floats) -> Floats:
@@ -105,7 +105,7 @@ def squared_sigmas(offsets: Floats, covariance: Floats) -> Floats:
 
 def second_moments(offsets: Floats) -> Floats:
     """The mean outer product over the first axis, leaving out orbits that have no place."""
-    known = np.isfinite(offsets).all(axis=-1)
+    known = np.asarray(np.isfinite(offsets).all(axis=-1))
     offsets = np.where(known[..., None], offsets, 0.0)
     counts = np.where(known.any(axis=0), known.sum(axis=0), np.nan)
     moments: Floats = np.einsum("sti,stj->tij", offsets, offsets) / counts[:, None, None]

@@ -9,55 +9,50 @@ from piazzi.pipeline.exchange.values import Document
 from piazzi.pipeline.layout import format_table
 from piazzi.pipeline.reports.orbit import orbit_report, value_texts
 from piazzi.pipeline.reports.prediction import impact_text
+from piazzi.pipeline.result import Outcome
 
+_BATCH_HEADER = ("object", "outcome", "used", "read", "days", "RMS″", "a, au", "e", "i, °")
 _SHOWN_EXCLUSIONS = 20
 _SHOWN_RUNS = 10
 
 
+def fits_report(documents: Sequence[Document]) -> str:
+    return fit_report(documents[0]) if len(documents) == 1 else batch_report(documents)
+
+
 def fit_report(document: Document) -> str:
-    title = f"{document['object']}: {document['outcome']}"
-    lines = [f"{title}. {document['message']}" if document["message"] else title]
-    lines += _alerts(document)
+    lines = [_title(document), *(f"! {warning}" for warning in _warnings(document))]
+    lines += ["These observations are simulated."] * document["simulated"]
     lines.append(_counts_text(document["observations"]) + _arc_text(document["arc"]))
     lines += [f"  excluded: {line}" for line in exclusion_lines(document["exclusions"])]
     if document["chi2"] is not None:
-        rms = f"RMS {format_size(document['rms_arcsec'])}″, " if document["rms_arcsec"] else ""
+        rms = "" if document["rms_arcsec"] is None else f"RMS {_rms_text(document)}″, "
         chi2, reduced = format_size(document["chi2"]), format_size(document["reduced_chi2"])
         lines.append(f"{rms}χ² {chi2}, reduced {reduced}")
     if document["state"]:
         lines += ["", orbit_report(document)]
-    return "\n".join(lines + [f"Note: {note}" for note in document["notes"]])
+    return "\n".join(lines)
 
 
 def batch_report(documents: Sequence[Document]) -> str:
-    alerts = [f"{one['object']}: {alert}" for one in documents for alert in _alerts(one, False)]
-    alerts += ["Some of these observations are simulated."] * any(d["simulated"] for d in documents)
-    header = ("object", "outcome", "used", "read", "days", "RMS″", "a, au", "e", "i, °")
-    remarks = [
-        f"{document['object']}: {remark}"
-        for document in documents
-        for remark in (document["message"], *document["notes"])
-        if remark
-    ]
-    outcomes = Counter(document["outcome"] for document in documents).most_common()
-    counts: Counter[str] = Counter()
-    for document in documents:
-        counts.update(document["observations"])
-    totals = [
-        f"{len(documents):,} objects: {', '.join(f'{n:,} {name}' for name, n in outcomes)}",
-        _counts_text(counts),
-    ]
-    blocks = alerts, [format_table(header, map(_batch_row, documents))], remarks, totals
-    return "\n\n".join("\n".join(block) for block in blocks if block)
+    top = [f"! {line}" for document in documents for line in warning_lines(document)]
+    top += ["Some of these observations are simulated."] * any(d["simulated"] for d in documents)
+    table = format_table(_BATCH_HEADER, map(_batch_row, documents))
+    return "\n\n".join(filter(None, ["\n".join(top), table, _totals_text(documents)]))
+
+
+def warning_lines(document: Document) -> list[str]:
+    """All that nobody should miss about one object of many: its failure, and its warnings."""
+    failure = [] if Outcome(document["outcome"]).succeeded else [_title(document)]
+    return failure + [f"{document['object']}: {warning}" for warning in _warnings(document)]
 
 
 def summary_row(document: Document) -> Document:
     """One flat row, for a table of many objects."""
     elements = dict(document["elements"] or {})
     sigmas = elements.pop("sigmas", {})
-    row = {key: document[key] for key in ("object", "outcome", "message")} | document[
-        "observations"
-    ]
+    row: Document = {key: document[key] for key in ("object", "outcome", "message")}
+    row |= {"notes": " ".join(document["notes"]), **document["observations"]}
     row |= {key: document[key] for key in ("rms_arcsec", "chi2", "reduced_chi2")}
     row["epoch_jd_tdb"] = document["state"] and document["state"]["epoch_jd_tdb"]
     for name in ("a_au", "q_au", "e", "i_deg", "node_deg", "peri_deg", "tp_jd_tdb"):
@@ -84,7 +79,7 @@ def nongrav_report(document: Document) -> str:
     rows = [
         ("outcome", *(one["outcome"] for one in pair)),
         ("used", *(one["observations"]["used"] for one in pair)),
-        ("RMS″", *(format_size(one["rms_arcsec"]) for one in pair)),
+        ("RMS″", *map(_rms_text, pair)),
         ("reduced χ²", *(format_size(one["reduced_chi2"]) for one in pair)),
         *((name, *(texts.get(name) for texts in values)) for name in values[0] | values[1]),
     ]
@@ -120,13 +115,40 @@ def _runs(numbers: list[int]) -> str:
     return f"line{'s' * (len(numbers) > 1)} {', '.join(texts[:_SHOWN_RUNS])}{more}"
 
 
-def _alerts(document: Document, alone: bool = True) -> list[str]:
-    alerts = ["These observations are simulated."] * (document["simulated"] and alone)
+def _title(document: Document) -> str:
+    return f"{document['object']}: {document['outcome']}" + (
+        f". {document['message']}" if document["message"] else ""
+    )
+
+
+def _warnings(document: Document) -> list[str]:
+    warnings = [impact_text(document["impact"])] if document["impact"] else []
+    warnings += document["notes"]
     if skipped := document["radar"]["read"] - document["radar"]["used"]:
-        alerts.append(f"Radar skipped: {skipped} of {document['radar']['read']} measurements.")
-    if document["impact"]:
-        alerts.append(impact_text(document["impact"]))
-    return alerts
+        warnings.append(f"Radar skipped: {skipped} of {document['radar']['read']} measurements.")
+    return warnings
+
+
+def _totals_text(documents: Sequence[Document]) -> str:
+    outcomes = Counter(document["outcome"] for document in documents).most_common()
+    counts: Counter[str] = Counter()
+    for document in documents:
+        counts.update(document["observations"])
+    lines = [
+        f"{len(documents):,} objects: {', '.join(f'{n:,} {name}' for name, n in outcomes)}",
+        _counts_text(counts),
+    ]
+    if any(document["samples"] for document in documents):
+        lines.append("? The best of many orbits that fit. --object NAME says why.")
+    if warned := sum(bool(warning_lines(document)) for document in documents):
+        lines.append(f"! The warnings at the top are about {warned:,} of these objects.")
+    return "\n".join(lines)
+
+
+def _rms_text(document: Document) -> str:
+    """Three places fit exactly, and what is left of their RMS is rounding."""
+    rms_arcsec = document["rms_arcsec"]
+    return format_size(rms_arcsec and round(rms_arcsec, 5))
 
 
 def _counts_text(counts: Mapping[str, int]) -> str:
@@ -144,21 +166,15 @@ def _arc_text(arc: Document | None) -> str:
 
 
 def _batch_row(document: Document) -> tuple[object, ...]:
-    counts, elements, arc = document["observations"], document["elements"], document["arc"]
-    cells = [_brief(elements, key, document) for key in ("a_au", "e", "i_deg")]
-    days, rms = format_size(arc and arc["days"]), format_size(document["rms_arcsec"])
-    return (
-        document["object"],
-        document["outcome"],
-        counts["used"],
-        counts["read"],
-        days,
-        rms,
-        *cells,
-    )
+    counts, arc = document["observations"], document["arc"]
+    outcome = document["outcome"] + " !" * bool(warning_lines(document))
+    days, rms = format_size(arc and arc["days"]), _rms_text(document)
+    elements = (_brief_element(document, key) for key in ("a_au", "e", "i_deg"))
+    return document["object"], outcome, counts["used"], counts["read"], days, rms, *elements
 
 
-def _brief(elements: Document | None, key: str, document: Document) -> str | None:
+def _brief_element(document: Document, key: str) -> str | None:
+    elements = document["elements"]
     if elements is None or elements[key] is None:
         return None
     if document["samples"]:

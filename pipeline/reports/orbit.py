@@ -48,7 +48,8 @@ def value_texts(document: Document) -> dict[str, str]:
     for key, value in list(values.items())[: 6 if chosen else None]:
         name, unit = name_and_unit(key)
         text = _value_text(value, sigmas[key], document)
-        texts[name] = f"{text} {unit}".rstrip() if value is not None else "-"
+        words = text, unit, "(fixed)" * (sigmas[key] == 0)
+        texts[name] = "-" if value is None else " ".join(filter(None, words))
     for name, entry in document["parameters"].items():
         if name == "H" and has_coma(document["object"]):
             name = "M1"

@@ -8,6 +8,14 @@ from piazzi.pipeline.layout import format_table
 from piazzi.pipeline.prediction.encounter import ENTRY_HEIGHT_KM
 
 _SHOWN_RESIDUALS, _WORST_RESIDUALS = 40, 10
+_PLACE_HEADER = (
+    *("UTC", "RA", "Dec", "″/min", "PA°", "V", "alt°", "Sun°", "elong°", "Δ, au", "r, au"),
+    *("1σ ellipse″", "PA°"),
+)
+_APPROACH_HEADER = (
+    *("UTC", "± s", "body", "distance, km", "au", "km/s"),
+    *("3σ range, km", "samples that hit"),
+)
 _RESIDUAL_HEADER = ("line", "UTC", "site", "RA″", "Dec″", "along″", "across″", "σ″", "sigmas")
 _STATION_HEADER = (
     *("site", "places", ">3σ", "mean RA″", "Dec″", "scatter RA″", "Dec″"),
@@ -18,11 +26,9 @@ _TIMED_IMPACT_S = 300.0
 
 
 def places_report(places: Sequence[Document], site_name: str) -> str:
-    header = ("UTC", "RA", "Dec", "″/min", "PA°", "V", "alt°", "Sun°", "elong°", "Δ, au", "r, au")
-    header += ("1σ ellipse″", "PA°")
     lines = [
         f"{places[0]['object']} from {site_name}: astrometric ICRF places",
-        format_table(header, map(_place_row, places)),
+        format_table(_PLACE_HEADER, map(_place_row, places)),
     ]
     if any(place["sampled"] for place in places):
         lines.append(
@@ -50,18 +56,8 @@ def samples_report(place: Document) -> str:
 
 def approaches_report(designation: str, approaches: Sequence[Document]) -> str:
     passes = [approach for approach in approaches if not approach["impact"]]
-    header = (
-        "UTC",
-        "± s",
-        "body",
-        "distance, km",
-        "au",
-        "km/s",
-        "3σ range, km",
-        "samples that hit",
-    )
     lines = [f"Close approaches of {designation}" + ("" if approaches else ": none in these dates")]
-    lines += [format_table(header, map(_approach_row, passes))] if passes else []
+    lines += [format_table(_APPROACH_HEADER, map(_approach_row, passes))] if passes else []
     return "\n".join(lines + [impact_text(one) for one in approaches if one["impact"]])
 
 
@@ -110,6 +106,10 @@ def _fixed(value: float | None, form: str) -> str | None:
     return None if value is None else format(value, form)
 
 
+def _clock(document: Document) -> str:
+    return str(document["time_utc"][:19].replace("T", " "))
+
+
 def _body(approach: Document) -> str:
     body = approach["body"].title()
     return f"the {body}" if body in ("Earth", "Moon", "Sun") else str(body)
@@ -124,7 +124,7 @@ def _place_row(place: Document) -> tuple[str | None, ...]:
         ellipse = " × ".join(format_size(place[f"sigma_{a}_arcsec"]) for a in ("major", "minor"))
         angle = f"{place['position_angle_deg']:.0f}"
     return (
-        place["time_utc"][:19].replace("T", " "),
+        _clock(place),
         format_ra(place["ra_deg"]),
         format_dec(place["dec_deg"]),
         format_size(place["rate_arcsec_per_min"]),
@@ -147,7 +147,7 @@ def _approach_row(approach: Document) -> tuple[str | None, ...]:
         None if sigma is None else f"{approach['nearest_km']:.0f} to {approach['farthest_km']:.0f}"
     )
     return (
-        approach["time_utc"][:19].replace("T", " "),
+        _clock(approach),
         format_size(approach["sigma_time_s"]),
         approach["body"].title(),
         format_value(distance, sigma) if linear else f"{distance:.0f}",
@@ -166,15 +166,8 @@ def _residual_row(row: Document) -> tuple[object, ...]:
     else:
         cells[0] = f"{row['residual_radar']:+.2f} {'µs' if row['kind'] == 'delay' else 'Hz'}"
         sigma = row["sigma_radar"]
-    time = row["time_utc"][:19].replace("T", " ")
-    return (
-        row["line"],
-        time,
-        row["station"],
-        *cells,
-        f"{sigma:.2f}",
-        _fixed(row["miss_sigmas"], ".1f"),
-    )
+    miss = _fixed(row["miss_sigmas"], ".1f")
+    return row["line"], _clock(row), row["station"], *cells, f"{sigma:.2f}", miss
 
 
 def _station_row(station: Document) -> tuple[object, ...]:

@@ -1,6 +1,5 @@
 import io
 import json
-import subprocess
 import sys
 from dataclasses import replace
 
@@ -20,13 +19,6 @@ def with_outlier(tmp_path):
     table = observe(asteroid(), NIGHTS)
     dec_rad = table.dec_rad + 20 * ARCSEC_RAD * (np.arange(len(table)) == 7)
     return save(tmp_path / "one.csv", replace(table, dec_rad=dec_rad))
-
-
-@pytest.fixture
-def batch(tmp_path):
-    orbits = [asteroid(f"2020 S{letter}", a_au=2.3 + n / 10) for n, letter in enumerate("ABCDE")]
-    tables = [observe(orbit, NIGHTS) for orbit in orbits]
-    return save(tmp_path / "batch.psv", *tables, observe(asteroid("2020 SZ"), NIGHTS[:2]))
 
 
 def test_the_report_accounts_for_every_line(cli, tmp_path):
@@ -53,29 +45,10 @@ def test_one_failure_stops_nothing_and_makes_the_status_1(cli, batch):
     result = cli("fit", batch, "--json")
     assert result.status == 1
     assert [one["outcome"] for one in result.json] == ["converged"] * 5 + ["too_few_observations"]
+    assert result.err.startswith("2020 SZ: too_few_observations. ")
     assert "6 objects: 5 converged, 1 too_few_observations" in cli("fit", batch).out
     picked = cli("fit", batch, "--json", "--object", "K20S00C", "--object", "2020SA")
     assert (picked.status, [one["object"] for one in picked.json]) == (0, ["2020 SC", "2020 SA"])
-
-
-def test_processes_give_the_same_lines(batch):
-    def run(jobs):
-        command = [sys.executable, "-m", "piazzi", "fit", batch, "--json", "--jobs", jobs]
-        return subprocess.run(command, capture_output=True, text=True, check=False).stdout
-
-    alone = run("1")
-    assert len(alone.splitlines()) == 6
-    assert run("2") == alone
-
-
-def test_the_plain_path_imports_nothing_heavy():
-    script = (
-        "import sys\nfrom piazzi.cli import main\n"
-        f"try: main(['fit', {str(CERES)!r}])\n"
-        "finally: print({'prefect', 'pandas', 'astropy', 'piazzi.flows'} & set(sys.modules))"
-    )
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
-    assert result.stdout.splitlines()[-1] == b"set()"
 
 
 @pytest.mark.parametrize("epoch", ["2461000.5", "2025-11-21"])
@@ -87,10 +60,10 @@ def test_the_epoch_is_only_that_of_the_report(cli, with_outlier, epoch):
     assert moved["chi2"] == pytest.approx(usual["chi2"], abs=1e-3)
 
 
-@pytest.mark.parametrize("name", ["r.csv", "r.parquet"])
+@pytest.mark.parametrize("name", ["r.csv", "r.parquet", "residuals"])
 def test_the_residual_file_reproduces_the_chi_square(cli, with_outlier, tmp_path, name):
     (document,) = cli("fit", with_outlier, "--json", "--residuals", tmp_path / name).json
-    table = (pd.read_csv if name == "r.csv" else pd.read_parquet)(tmp_path / name)
+    table = (pd.read_parquet if name == "r.parquet" else pd.read_csv)(tmp_path / name)
     assert table[table.flag == "rejected"].line.tolist() == [9]
     assert set(table.orbit_id) == {document["orbit_id"]}
     used = table[table.used]
@@ -227,6 +200,34 @@ def test_a_comet_has_its_barycentric_reciprocal_axes(cli, data):
     assert axis["future_per_au"] ** -1.5 == pytest.approx(70_000, rel=0.1)
 
 
+def test_a_call_for_more_forces_cannot_be_missed(cli, tmp_path):
+    years = np.concatenate([nights(day, day + 20) for day in range(0, 4000, 400)])
+    pushed = observe(asteroid("2020 SA", a_au=1.6, e=0.3, A2=1e-11), years)
+    path = save(tmp_path / "two.psv", pushed, observe(asteroid("2020 SB"), NIGHTS))
+    warning = "The residuals call for non-gravitational terms"
+    assert cli("fit", path, "--object", "2020 SA").out.splitlines()[1].startswith(f"! {warning}")
+
+    lines = cli("fit", path).out.splitlines()
+    assert lines[0].startswith(f"! 2020 SA: {warning}")
+    assert [line[:7] for line in lines if " ! " in line] == ["2020 SA"]
+    assert "about 1 of these objects" in lines[-1]
+
+    saved = cli("fit", path, "--json")
+    assert saved.err.startswith(f"2020 SA: {warning}")
+    (tmp_path / "two.json").write_text(saved.out)
+    assert cli("predict", tmp_path / "two.json", "--at", "2035-01-01").err == saved.err
+
+
+@pytest.mark.parametrize(
+    ("fix", "line"), [("i=12", "i 12 ° (fixed)"), ("a=2.6", "a 2.6 au (fixed)")]
+)
+def test_a_fixed_element_has_no_sigma(cli, with_outlier, tmp_path, fix, line):
+    flags = "fit", with_outlier, "--elements", "keplerian", "--fix", fix
+    (tmp_path / "fixed.json").write_text(cli(*flags, "--json").out)
+    for result in (cli(*flags), cli("orbit", tmp_path / "fixed.json")):
+        assert line in " ".join(result.out.split())
+
+
 def test_skipped_radar_is_announced_at_the_top(cli, tmp_path):
     path = save(tmp_path / "one.psv", observe(asteroid(), NIGHTS))
     radar = "provID|trx|rcv|obsTime|delay|rmsDelay|frq\n"
@@ -258,7 +259,8 @@ def test_skipped_radar_is_announced_at_the_top(cli, tmp_path):
         (["--same", "1"], "two names"),
         (["--jobs", "0"], "1 or more"),
         (["--compare-nongrav"], "needs the terms"),
-        (["--residuals", "r.doc"], "need the suffix"),
+        (["--residuals", "r.xlsx"], "need the suffix"),
+        (["--residuals", "-"], "the name of a file"),
         (["--residuals", "absent/r.csv"], "folder does not exist"),
         (["--set", "forces.relativty=none"], "relativity"),
     ],

@@ -83,6 +83,16 @@ def test_predict_prints_a_line_for_each_time(cli, fitted):
         assert cli("predict", path, *dates, "--site", "568", "--json").json == lines
 
 
+def test_dates_keep_their_order_wherever_the_orbit_stands(cli, saved, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    saved(asteroid(), name="2020-09.eq1")
+    days = ["2020-10-01", "2020-10-02", "2020-10-03", "2020-10-04"]
+    lines = cli(
+        "predict", "--json", f"--at={days[0]}", days[1], "--at", *days[2:], "2020-09.eq1"
+    ).json
+    assert [line["time_utc"][:10] for line in lines] == days
+
+
 def test_a_range_keeps_to_the_clock_across_a_leap_second(cli, saved):
     flags = "--from", "2016-12-31T12:00", "--to", "2017-01-01T12:00", "--step", "12h", "--json"
     times = [line["time_utc"][:19] for line in cli("predict", saved(asteroid()), *flags).json]
@@ -105,6 +115,13 @@ def test_a_tracklet_gets_no_ellipse(cli, fitted):
     assert "×" not in out
     (line,) = cli(*flags, "--json").json
     assert out.count("\nsample ") == len(line["samples"]) == len(tracklet().orbit.samples)
+
+
+def test_the_best_of_many_orbits_never_passes_for_the_only_one(cli, fitted):
+    path = fitted(tracklet())
+    assert "best of many" in cli("predict", path, "--approaches", "--to", "2020-10-01").err
+    assert "best of many" in cli("orbit", path, "--format", "mpcorb").err
+    assert "best of many" in cli("orbit", path, "--compare", path).err
 
 
 def test_places_end_at_an_impact(cli, saved):
@@ -137,7 +154,6 @@ def test_approaches_keep_to_their_limit(cli, saved):
         (["--from", "2020-01-01", "--to", "2021-01-01", "--step", "5ms"], "no length of time"),
         (["--from", "2020-01-01", "--to", "2021-01-01", "--step", "1s"], "longer step"),
         (["--approaches"], "need --approaches and --to"),
-        (["2020-01-01"], "Dates follow --at"),
     ],
 )
 def test_a_wrong_prediction_is_explained(cli, saved, flags, message):
