@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -77,7 +78,9 @@ class _SourceCache(FunctionCache):  # type: ignore[misc]
         return (*super()._index_key(signature, codegen), _fingerprint(self._py_func.__module__))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        loaded = super().load_overload(signature, context)
+        # Numba's own method first imports all that it needs to compile, which takes 0.4 s.
+        rtsys.initialize(context)
+        loaded = self._load_overload(signature, context)
         if loaded is None:
             _announce_compilation()
         return loaded

@@ -80,8 +80,6 @@ def cautions(arc: Arc, solution: Solution, is_partial: bool) -> Iterator[str]:
     """What the fit passed over, where that does not change its outcome."""
     for end in [] if is_partial else dropped_ends(arc, solution):
         yield f"The {end} night does not fit and was left out; it may be another object."
-    if radar := np.count_nonzero(~arc.optical & ~solution.used):
-        yield f"{radar} radar measurements are not in the fit."
     freedom = solution.freedom
     if freedom > 0 and solution.chi2 > _HIGH_REDUCED_CHI2 * freedom + 3 * math.sqrt(2 * freedom):
         factor = math.sqrt(solution.chi2 / freedom)
