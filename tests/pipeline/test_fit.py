@@ -220,7 +220,7 @@ def test_outgassing_is_suggested_and_then_recovered():
 def test_a_comet_bent_by_outgassing_is_not_converged_even_if_nothing_is_rejected():
     comet = conic(1.0, 0.999, 60, 20, name="C/2020 S2")
     model = replace(
-        comet.model, nongrav_au_per_day2=(1.2e-8, 0, 0), nongrav_law=NONGRAV_LAWS["comet"]
+        comet.model, nongrav_au_per_day2=(7e-9, 0, 0), nongrav_law=NONGRAV_LAWS["comet"]
     )
     arc = arc_of(observe(replace(comet, model=model), nights(*range(-100, 140, 2))))
     fit = fit_arc(arc, FitSettings(rejection=Rejection(enabled=False)))
