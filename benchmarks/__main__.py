@@ -4,6 +4,7 @@ import argparse
 import subprocess
 import sys
 import time
+import traceback
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -46,14 +47,21 @@ def parse_arguments() -> argparse.Namespace:
 
 
 def run_case(name: str, case: Case) -> list[Section]:
+    """A case that breaks says so, and costs none of the others their figures."""
     progress(name)
     began = time.perf_counter()
     try:
         found = case()
     except NotMeasuredError as error:
         found = Section(name.capitalize(), text=f"Not measured: {error}.")
+    except Exception as error:
+        traceback.print_exc()
+        found = Section(name.capitalize(), text=f"Not measured: {type(error).__name__}.")
+    sections = found if isinstance(found, list) else [found]
+    for target in (target for section in sections for target in section.targets):
+        progress(f"  {target.case}: {target.measured}")
     progress(f"  took {duration(time.perf_counter() - began)}")
-    return found if isinstance(found, list) else [found]
+    return sections
 
 
 def main() -> None:

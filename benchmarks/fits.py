@@ -50,7 +50,7 @@ CASES = {
     "long": FitCase("Long arc", Data.long_arc, 15),
     "full": FitCase("Full batch", Data.full_batch, 20, True, {FIND_ORB: 8, EMPYREAN: 8}),
     "short": FitCase("Short batch", Data.short_batch, 2, subsets={FIND_ORB: 20}),
-    "ceres": FitCase("Ceres 1801-2018", Data.ceres, 50, True, limit_seconds=90),
+    "ceres": FitCase("Ceres 1801-2018", Data.ceres, 50, True, {LAYUP: 0}, limit_seconds=90),
 }
 
 
@@ -99,7 +99,11 @@ def compare(case: FitCase, data: Data, peers: Sequence[Program], complete: bool)
     for program in (PIAZZI, *(peer for peer in peers if peer in ADES_SUFFIX)):
         progress(f"  {program.name}")
         name, observations = program.name, everything
-        if not complete and (count := case.subsets.get(program)):
+        count = None if complete else case.subsets.get(program)
+        if count == 0:
+            section.rows.append((name, "tried only with `--complete`"))
+            continue
+        if count:
             name, observations = f"{name}, first {count}", dict(islice(everything.items(), count))
         try:
             results[name] = measure(program, observations, truths, case.limit_seconds)

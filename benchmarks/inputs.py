@@ -92,7 +92,8 @@ def write_warm_up(path: Path) -> Path:
     nights = np.array([-15, -9, -3, 3, 9, 15, 440, 450, 460])
     days = np.add.outer(nights, (0.25, 0.27, 0.29)).ravel()
     if path.suffix == ".obs80":
-        path.write_text(simulated_text(days, ["G96"], "obs80"))
+        # empyrean takes no comment line.
+        path.write_text(simulated_text(days, ["G96"], "obs80").removeprefix("COM simulated\n"))
         return path
     rows = csv.DictReader(StringIO(simulated_text(days, ["G96"], "csv")))
     return write_ades(path, {"500000": list(rows)})

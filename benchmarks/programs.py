@@ -125,4 +125,10 @@ def _run(command: list, limit_seconds: float | None = None, **options: object) -
             process.wait()
     if process.returncode:
         progress(output[-2000:])
-        raise NotMeasuredError(f"failed with status {process.returncode}")
+        raise NotMeasuredError(f"failed with status {process.returncode}: {_last_words(output)}")
+
+
+def _last_words(output: str) -> str:
+    """Fit for a table's cell on a published page, so with no paths or addresses."""
+    words = output.strip().rpartition("\n")[2].replace("|", " ").split()
+    return f"`{' '.join(word for word in words if '/' not in word)[:120]}`"

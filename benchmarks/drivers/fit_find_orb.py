@@ -2,31 +2,46 @@
 
 import json
 import subprocess
+from itertools import groupby
 from pathlib import Path
+from tempfile import mkdtemp
 
 from benchmarks.drivers import Document, time_fit
 
-RESULTS = Path.cwd() / "total.json"
 ALL_PLANETS = "PERTURBERS=7fe"
 COMETARY = ("q", "e", "i", "asc_node", "arg_per", "Tp")
 
 
-def fit(path: Path) -> None:
-    """With `-i` it ignores any orbit that it has saved."""
-    subprocess.run(["fo", path, ALL_PLANETS, "-q", "-i", "-O", RESULTS.parent], check=True)
+def fit(path: Path) -> list[Path]:
+    """An object at a time: `fo` loses rows of a PSV file that holds many, and then crashes."""
+    results = []
+    for text in _objects_in(path):
+        folder = Path(mkdtemp(dir=Path.cwd()))
+        (file := folder / path.name).write_text(text)
+        if not subprocess.run(["fo", file, ALL_PLANETS, "-q", "-i", "-O", folder]).returncode:
+            results.append(folder / "total.json")
+    return results
 
 
-def orbits_of(_: None) -> dict[str, Document]:
+def _objects_in(path: Path) -> list[str]:
+    if path.suffix != ".psv":
+        return [path.read_text()]
+    version, header, *rows = path.read_text().splitlines(keepends=True)
+    objects = groupby(rows, key=lambda row: row.partition("|")[0])
+    return ["".join([version, header, *rows]) for _, rows in objects]
+
+
+def orbits_of(results: list[Path]) -> dict[str, Document]:
     """It names a numbered object as "(1)", and gives heliocentric ecliptic elements."""
-    objects = json.loads(RESULTS.read_text(errors="replace"))["objects"]
     return {
         name.partition(")")[0].lstrip("("): {
             "epoch_jd_tdb": one["elements"]["epoch"],
             "cometary": [one["elements"][key] for key in COMETARY],
         }
-        for name, one in objects.items()
+        for path in results
+        for name, one in json.loads(path.read_text(errors="replace"))["objects"].items()
     }
 
 
 if __name__ == "__main__":
-    time_fit(fit, orbits_of, RESULTS.unlink)
+    time_fit(fit, orbits_of)
