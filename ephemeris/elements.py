@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -23,6 +24,7 @@ UPSIDE_DOWN_RAD = 1e-6
 # The imaginary step of a derivative. Its square vanishes beside any real part.
 _STEP = 1e-40
 _NUDGES = 1j * _STEP * to_ecliptic(np.eye(6))
+_UNIT = re.compile(r"_(au|deg)(_per_day)?$|_jd_tdb$")
 _FULL_CIRCLES = {"node_deg", "peri_deg", "peri_longitude_deg", "mean_longitude_deg"}
 
 
@@ -80,6 +82,12 @@ class ElementSet:
                 f"{lack}, so its {self.name} elements have no derivatives. "
                 "Use equinoctial or cartesian elements."
             )
+
+
+def full_name(name: str, names: Sequence[str]) -> str | None:
+    """An element may be named without its unit: q for q_au."""
+    spellings = {s.lower(): full for full in names for s in (full, _UNIT.sub("", full))}
+    return spellings.get(name.strip().lower())
 
 
 def _heliocentric(state: State, ephemeris: Ephemeris) -> Floats:

@@ -7,12 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from piazzi.api._inputs import as_orbit
+from piazzi.api._batch import fit_each
+from piazzi.api._inputs import Names, Source, as_orbit, load_arcs, load_fits
 from piazzi.api._setup import Setup
+from piazzi.api.fit import Fits, unwrap_fits
 from piazzi.ephemeris.errors import InputError
 from piazzi.pipeline.exchange.files import read_orbits
+from piazzi.pipeline.mass.bodies import check_perturbers
 from piazzi.pipeline.mass.settings import MassSettings
 from piazzi.pipeline.orbit import Orbit
+from piazzi.pipeline.result import Fit
 
 
 def mass_settings(setup: Setup, **given: Any) -> MassSettings:
@@ -33,10 +37,24 @@ def mass_settings(setup: Setup, **given: Any) -> MassSettings:
     return replace(settings, **changes)
 
 
+def load_test_bodies(
+    source: Source,
+    object: Names,
+    setup: Setup,
+    settings: MassSettings,
+    orbits: list[Orbit],
+    jobs: int | None = 1,
+) -> list[Fit]:
+    """As `load_fits`, but a mistyped perturber is refused before anything is fitted."""
+    if unwrap_fits(source):
+        return load_fits(source, object, setup)
+    arcs, model = load_arcs(source, object, setup), setup.fit_settings().model
+    check_perturbers(settings, [arc.designation for arc in arcs], model, orbits)
+    return fit_each(arcs, setup, jobs)
+
+
 def as_orbits(source: Any) -> list[Orbit]:
     """Every orbit in a file, in a list or in the result of `piazzi.fit`."""
-    from piazzi.api.fit import Fits
-
     if source is None:
         return []
     if isinstance(source, str | os.PathLike):

@@ -14,11 +14,11 @@ from piazzi.api._inputs import (
     Source,
     as_names,
     as_setup,
-    load_fits,
 )
-from piazzi.api._masses import as_gm_km3_s2, as_orbits, mass_settings
+from piazzi.api._masses import as_gm_km3_s2, as_orbits, load_test_bodies, mass_settings
+from piazzi.api._values import as_csv
 from piazzi.api.orbit import quantity
-from piazzi.ephemeris.errors import InputError, PiazziError
+from piazzi.ephemeris.errors import PiazziError
 from piazzi.pipeline.mass import sums
 from piazzi.pipeline.mass.document import residual_columns
 from piazzi.pipeline.mass.estimate import estimate_masses
@@ -183,7 +183,8 @@ def mass(
         trial_reciprocal_masses=tuple(map(float, trial_reciprocal_masses)),
         era_years=tuple(map(float, era_years)),
     )
-    fits, rejection = load_fits(source, object, setup), setup.fit_settings().rejection
+    fits = load_test_bodies(source, object, setup, settings, orbits)
+    rejection = setup.fit_settings().rejection
     found = [Mass(r) for r in estimate_masses(fits, settings, rejection=rejection, orbits=orbits)]
     return found if isinstance(perturber, list | tuple) else found[0]
 
@@ -199,7 +200,8 @@ def mass_search(
     """Rank objects by the sigma that each would give the perturber's GM, the best first."""
     setup, orbits = as_setup(config), as_orbits(perturber_orbit)
     settings = mass_settings(setup, perturbers=(str(perturber),))
-    fits, rejection = load_fits(source, object, setup), setup.fit_settings().rejection
+    fits = load_test_bodies(source, object, setup, settings, orbits)
+    rejection = setup.fit_settings().rejection
     (ranking,) = rank_test_bodies(fits, settings, rejection=rejection, orbits=orbits)
     for name, reason in ranking.unused:
         logging.getLogger("piazzi").warning("Object %s is left out: %s.", name, reason)
@@ -215,9 +217,6 @@ def mass_from_sums(
     """
     if isinstance(table, str | os.PathLike):
         trials = sums.read_sums(table)
-    elif isinstance(table, pd.DataFrame) or hasattr(table, "to_pandas"):
-        frame = table if isinstance(table, pd.DataFrame) else table.to_pandas()
-        trials = sums.parse_sums(frame.to_csv(index=False, lineterminator="\n"), "the table")
     else:
-        raise InputError(f"Give a path, a DataFrame or a Table, not a {type(table).__name__}.")
+        trials = sums.parse_sums(as_csv(table), "the table")
     return Mass(sums.mass_from_sums(trials, residuals, perturber))

@@ -9,11 +9,12 @@ from piazzi.api._inputs import ConfigSource, Names, OrbitSource, as_names, as_se
 from piazzi.api._masses import as_gm_km3_s2, as_orbits
 from piazzi.api._setup import Setup
 from piazzi.api._times import Dates, Epoch, as_epoch_jd_tdb, as_tdb_days
+from piazzi.api._values import as_angle
 from piazzi.api.convert import read
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.timescales import tdb_days_to_utc, utc_to_tdb_days
-from piazzi.pipeline.exchange.writing import writing
+from piazzi.pipeline.exchange.writing import check_output, writing
 from piazzi.pipeline.observations.formats.writing import FORMATS, format_of, write_astrometry
 from piazzi.pipeline.observations.read import NamedBytes
 from piazzi.pipeline.observations.selection import find_name
@@ -64,12 +65,14 @@ def simulate(
         epoch_jd_tdb=None if epoch is None else as_epoch_jd_tdb(epoch),
         designation=next(iter(as_names(object)), SimulationSettings.designation),
         sites=tuple(as_names(site)),
-        sigma_arcsec=_angle(sigma, "arcsec"),
+        sigma_arcsec=as_angle(sigma, "arcsec"),
         seed=seed,
-        min_elongation_deg=_angle(min_elongation, "deg"),
+        min_elongation_deg=as_angle(min_elongation, "deg"),
         planted_gm_km3_s2={str(body): as_gm_km3_s2(gm)[0] for body, gm in (plant or {}).items()},
     )
     chosen = choose_format(output, format)
+    if output:
+        check_output(output, [orbit, perturber_orbit, config])
     orbits, perturbers = pick(as_orbits(orbit), object), as_orbits(perturber_orbit)
     table = run_simulation(settings, orbits, perturbers, _days(at), chosen, as_setup(config))
     if output:
@@ -124,10 +127,3 @@ def _days(at: Dates) -> Floats:
     if isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts):
         return expand_dates(texts)
     return as_tdb_days(at)
-
-
-def _angle(angle: "Quantity | float", unit: str) -> float:
-    try:
-        return float(angle.to_value(unit) if hasattr(angle, "to_value") else angle)
-    except (TypeError, ValueError):
-        raise InputError(f"{angle!r} is not an angle.") from None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from piazzi.ephemeris.errors import InputError
+from piazzi.api._values import as_csv
 from piazzi.pipeline.solvers.conditions import Conditions
 from piazzi.pipeline.solvers.reading import parse_conditions, read_conditions, read_published
 from piazzi.pipeline.solvers.report import solution_report
@@ -84,9 +84,4 @@ def solve(
 def _as_conditions(table: "str | os.PathLike[str] | pd.DataFrame | Table") -> Conditions:
     if isinstance(table, str | os.PathLike):
         return read_conditions(table)
-    if not isinstance(table, pd.DataFrame):
-        if not hasattr(table, "to_pandas"):
-            raise InputError(f"Give a path, a DataFrame or a Table, not a {type(table).__name__}.")
-        table = table.to_pandas()
-    # As text it meets the same checks as a file, and every double keeps all its digits.
-    return parse_conditions(table.to_csv(index=False, lineterminator="\n"), "the table")
+    return parse_conditions(as_csv(table), "the table")

@@ -6,13 +6,14 @@ import pandas as pd
 
 from piazzi.api._inputs import ConfigSource, Names, Source, as_setup, load_fits
 from piazzi.api._times import Date, as_tdb_days
+from piazzi.api._values import as_angle
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.sites import parse_site
 from piazzi.pipeline.weights.analysis import analyze_weights
 from piazzi.pipeline.weights.forecast import forecast_nights
 from piazzi.pipeline.weights.report import weights_report
 from piazzi.pipeline.weights.result import WeightAnalysis
-from piazzi.pipeline.weights.settings import ForecastSettings, WeightAnalysisSettings
+from piazzi.pipeline.weights.settings import ForecastSettings, chosen_settings
 
 if TYPE_CHECKING:
     from astropy.units import Quantity
@@ -91,9 +92,14 @@ class Weights:
         `target` is an element, A1, A2, A3, or a perturber whose mass is wanted. Bare numbers are
         arcseconds for `sigma` and degrees for the rest.
         """
-        limits = (_in(angle, "deg") for angle in (min_altitude, max_sun_altitude, min_elongation))
-        settings = ForecastSettings(_in(sigma, "arcsec"), *limits, limiting_magnitude)  # type: ignore[call-arg]
-        place = parse_site(site, self._setup.weight_settings().known_sites())
+        settings = ForecastSettings(
+            sigma_arcsec=as_angle(sigma, "arcsec"),
+            min_altitude_deg=as_angle(min_altitude, "deg"),
+            max_sun_altitude_deg=as_angle(max_sun_altitude, "deg"),
+            min_elongation_deg=as_angle(min_elongation, "deg"),
+            limiting_magnitude=limiting_magnitude,
+        )
+        place = parse_site(str(site), self._setup.weight_settings().known_sites())
         first, last = as_tdb_days(start).min(), as_tdb_days(stop).max()
         analysis = self._analysis
         ranked = forecast_nights(
@@ -119,13 +125,18 @@ def weights(
     source: Source,
     *,
     object: Names = None,
-    elements: str = WeightAnalysisSettings.elements,
-    max_combinations: int = WeightAnalysisSettings.max_combinations,
+    elements: str | None = None,
+    max_combinations: int | None = None,
     config: ConfigSource = None,
 ) -> Weights:
     """Analyse the weights of one object's elements. `source` is astrometry, or a `Fit`."""
-    settings = WeightAnalysisSettings(elements, max_combinations=max_combinations)
     setup = as_setup(config)
+    settings = chosen_settings(
+        setup.config.weights if setup.config else None,
+        elements=elements,
+        exact_only=False,
+        max_combinations=max_combinations,
+    )
     fits = load_fits(source, object, setup)
     if len(fits) != 1:
         raise InputError(
@@ -133,12 +144,3 @@ def weights(
             "of `piazzi.fit` and pass each fit."
         )
     return Weights(analyze_weights(fits[0], settings), setup)
-
-
-def _in(angle: "Quantity | float", unit: str) -> float:
-    from astropy.units import Quantity, UnitsError
-
-    try:
-        return float(Quantity(angle, unit).value)
-    except (UnitsError, TypeError, ValueError):
-        raise InputError(f"{angle!r} is not an angle.") from None

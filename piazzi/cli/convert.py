@@ -1,11 +1,11 @@
 """`piazzi convert`."""
 
-import sys
 from dataclasses import replace
 from typing import Annotated
 
 import typer
 
+from piazzi.cli._astrometry import Format, Output, print_astrometry
 from piazzi.cli._options import Files, Objects, Reading, option, with_option_groups
 from piazzi.cli._output import JsonFlag, print_json, warn
 
@@ -14,14 +14,8 @@ from piazzi.cli._output import JsonFlag, print_json, warn
 def convert(
     files: Files,
     reading: Reading,
-    output: Annotated[
-        str | None,
-        typer.Option("--output", "-o", metavar="FILE", help="By default, standard output."),
-    ] = None,
-    format: Annotated[
-        str | None,
-        option("--format", "obs80|psv|xml|csv", "By default the output's suffix, or psv."),
-    ] = None,
+    output: Output = None,
+    format: Format = None,
     object: Objects = None,
     config: Annotated[str | None, option("--config", "YAML", "Settings, as for `run`.")] = None,
     json: JsonFlag = False,
@@ -41,7 +35,6 @@ def convert(
     elif output:
         warn(f"Wrote {conversion.written:,} observations to {output}.")
     else:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(conversion.text.encode())
+        print_astrometry(conversion.text)
     if conversion.unwritten:
         raise typer.Exit(1)

@@ -45,13 +45,17 @@ class Weighing:
         str | None, option("--era-years", "YEAR,...", "Where the eras to leave out begin.")
     ] = None
 
+    @property
+    def names(self) -> list[str]:
+        return [name.strip() for text in self.perturber or () for name in text.split(",")]
+
     def settings(self, setup: "Setup", orbits: "list[Orbit]") -> "MassSettings":
         from piazzi.api._masses import mass_settings
 
         lone = [orbits[0].designation] if len(orbits) == 1 else []
         return mass_settings(
             setup,
-            perturbers=tuple(self.perturber or lone),
+            perturbers=tuple(self.names or lone),
             method=self.method,
             start_gm_km3_s2=_numbers(self.start_gm),
             trial_gm_km3_s2=_numbers(self.trial_gm),
@@ -84,12 +88,12 @@ def mass(
     json: JsonFlag = False,
 ) -> None:
     """Weigh planets or asteroids by their pull on all the test bodies in the files."""
-    from piazzi.api._inputs import load_fits
-    from piazzi.api._masses import as_orbits
+    from piazzi.api._masses import as_orbits, load_test_bodies
     from piazzi.pipeline.exchange.writing import check_output
     from piazzi.pipeline.mass.document import residual_columns
     from piazzi.pipeline.mass.estimate import estimate_masses
     from piazzi.pipeline.mass.search import rank_test_bodies
+    from piazzi.pipeline.observations.read import expand_sources
     from piazzi.pipeline.text import write_csv
 
     if sum([bool(residuals), search, sums_of is not None]) > 1:
@@ -98,22 +102,25 @@ def mass(
         _show([_from_sums(files, sums_of, weighing)], json)
         return
     if residuals:
-        check_output(residuals, [*files, *(weighing.perturber_orbit or ())])
+        check_output(residuals, [*expand_sources(files), *(weighing.perturber_orbit or ())])
     setup = inputs.setup().with_method(nongrav=nongrav)
     orbits = as_orbits(weighing.perturber_orbit)
     settings, rejection = weighing.settings(setup, orbits), setup.fit_settings().rejection
-    fits = load_fits(files, inputs.object, setup, jobs)
+    fits = load_test_bodies(files, inputs.object, setup, settings, orbits, jobs)
     if search:
         rankings = rank_test_bodies(fits, settings, rejection=rejection, orbits=orbits)
         _show_rankings(rankings, json)
         answered = all(ranking.prospects for ranking in rankings)
+        fitting = {prospect.designation for ranking in rankings for prospect in ranking.prospects}
     else:
         results = estimate_masses(fits, settings, rejection=rejection, orbits=orbits)
         _show(results, json)
         answered = all(result.estimate for result in results)
+        fitting = {b.arc.designation for result in results for b in result.bodies if not b.misfit}
         if residuals:
             write_csv(residuals, residual_columns(results))
-    if not answered or not all(fit.orbit for fit in fits):
+    # A partial fit that the right mass repairs is no failure.
+    if not answered or not all(f.outcome.succeeded or f.designation in fitting for f in fits):
         raise typer.Exit(1)
 
 
@@ -127,7 +134,7 @@ def _numbers(text: str | None) -> tuple[float, ...]:
 def _from_sums(files: list[str], residuals: int, weighing: Weighing) -> "MassResult":
     from piazzi.pipeline.mass.sums import mass_from_sums, read_sums
 
-    names = weighing.perturber or []
+    names = weighing.names
     if len(files) != 1 or len(names) != 1:
         raise InputError("--sums-of takes one table and one --perturber.")
     return mass_from_sums(read_sums(files[0]), residuals, names[0])

@@ -1,12 +1,12 @@
 """`piazzi simulate`."""
 
 import re
-import sys
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from piazzi.cli._astrometry import Format, Output, print_astrometry
 from piazzi.cli._options import option, with_option_groups
 from piazzi.cli._output import JsonFlag, print_json, warn
 from piazzi.ephemeris.errors import InputError
@@ -26,7 +26,7 @@ class Scene:
     elements: Annotated[
         str | None, option("--elements", "NAME=VALUE,...", "Six elements, in place of ORBIT.")
     ] = None
-    epoch: Annotated[float | None, option("--epoch", "JD_TDB", "The epoch of --elements.")] = None
+    epoch: Annotated[str | None, option("--epoch", "JD_TDB", "The epoch of --elements.")] = None
     object: Annotated[
         list[str] | None,
         option("--object", "NAME", "Only this object of ORBIT, or a name for --elements."),
@@ -48,13 +48,14 @@ class Scene:
     ] = None
 
     def settings(self) -> "SimulationSettings":
+        from piazzi.api._times import as_epoch_jd_tdb
         from piazzi.pipeline.simulation.settings import SimulationSettings
 
         pairs = re.split(r"[,;\s]+", re.sub(r"\s*=\s*", "=", self.elements or ""))
         return SimulationSettings(
             dates=tuple(self.at or ()),
             elements=_values(list(filter(None, pairs)), "e=0.1"),
-            epoch_jd_tdb=self.epoch,
+            epoch_jd_tdb=None if self.epoch is None else as_epoch_jd_tdb(self.epoch),
             designation=self.object[0] if self.object else SimulationSettings.designation,
             sites=tuple(self.site or SimulationSettings.sites),
             sigma_arcsec=self.sigma,
@@ -76,14 +77,8 @@ def simulate(
             "--perturber-orbit", "FILE", "The orbit of a planted body that the ephemeris lacks."
         ),
     ] = None,
-    output: Annotated[
-        str | None,
-        typer.Option("--output", "-o", metavar="FILE", help="By default, standard output."),
-    ] = None,
-    format: Annotated[
-        str | None,
-        option("--format", "obs80|psv|xml|csv", "By default the output's suffix, or psv."),
-    ] = None,
+    output: Output = None,
+    format: Format = None,
     config: Annotated[
         str | None, option("--config", "YAML", "Private sites, and the forces on --elements.")
     ] = None,
@@ -108,8 +103,7 @@ def simulate(
     table = run_simulation(settings, orbits, perturbers, days, format, setup)
     text = write_astrometry(table, format)
     if not output:
-        sys.stdout.flush()
-        sys.stdout.buffer.write(text.encode())
+        print_astrometry(text)
         return
     write_file(output, text)
     if json:

@@ -1,7 +1,7 @@
 """`piazzi weights`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -28,8 +28,10 @@ class Outlook:
     site: Annotated[
         str | None, option("--site", "CODE", "Where from: a code, or longitude,latitude[,height].")
     ] = None
-    first: Annotated[str | None, option("--from", "DATE", "The first night's evening.")] = None
-    last: Annotated[str | None, option("--to", "DATE", "The last night's evening.")] = None
+    first_night: Annotated[str | None, option("--from", "DATE", "The first night's evening.")] = (
+        None
+    )
+    last_night: Annotated[str | None, option("--to", "DATE", "The last night's evening.")] = None
     sigma_arcsec: Annotated[
         float | None, option("--sigma", "ARCSEC", "The error of the new observation [0.5].")
     ] = None
@@ -47,24 +49,15 @@ class Outlook:
     ] = None
 
     def forecaster(self, setup: "Setup", elements: str) -> "Callable[[Fit], Document]":
-        """Checks the options at once, before any object is fitted."""
-        from piazzi.ephemeris.sites import parse_site
-        from piazzi.ephemeris.timescales import parse_utc
-        from piazzi.pipeline.weights.forecast import check_target, forecast_nights
-        from piazzi.pipeline.weights.nights import calendar
-        from piazzi.pipeline.weights.settings import ForecastSettings
+        from piazzi.pipeline.weights.forecast import plan_forecast
+        from piazzi.pipeline.weights.settings import ForecastRequest
 
-        if not (self.improve and self.site and self.first and self.last):
+        if not (self.improve and self.site and self.first_night and self.last_night):
             raise InputError("A forecast needs all of --improve, --site, --from and --to.")
-        limits = {k: v for k, v in vars(self).items() if isinstance(v, float)}
-        target, settings = self.improve, ForecastSettings(**limits)
-        site = parse_site(self.site, setup.weight_settings().known_sites())
-        first, last = parse_utc(self.first), parse_utc(self.last)
-        calendar(site, first, last)
-        check_target(target, setup.fit_settings().model)
-        return lambda fit: forecast_nights(
-            fit, target, site, first, last, settings, elements
-        ).to_document()
+        request = ForecastRequest(**{k: v for k, v in vars(self).items() if v is not None})
+        sites = setup.weight_settings().known_sites()
+        forecast = plan_forecast(request, setup.fit_settings().model, elements, sites)
+        return lambda fit: forecast(fit).to_document()
 
 
 @with_option_groups
@@ -102,22 +95,26 @@ def weights(
     With --improve, rank the coming nights at a site instead.
     """
     from piazzi.api._inputs import load_fits
+    from piazzi.pipeline.exchange.writing import check_output
+    from piazzi.pipeline.observations.read import expand_sources
     from piazzi.pipeline.text import write_csv
     from piazzi.pipeline.weights.analysis import analyze_weights
     from piazzi.pipeline.weights.report import forecast_report, weights_report
     from piazzi.pipeline.weights.result import WeightAnalysis, leverage_table
-    from piazzi.pipeline.weights.settings import WeightAnalysisSettings
+    from piazzi.pipeline.weights.settings import chosen_settings
 
     setup = inputs.setup().with_method(epoch=epoch, nongrav=nongrav)
-    given: dict[str, Any] = {"elements": elements, "max_combinations": max_combinations}
-    settings = replace(
-        (setup.config and setup.config.weights) or WeightAnalysisSettings(),
-        exact_only=exact_only,
-        **{name: value for name, value in given.items() if value is not None},
+    settings = chosen_settings(
+        setup.config.weights if setup.config else None,
+        elements=elements,
+        exact_only=exact_only or None,
+        max_combinations=max_combinations,
     )
     forecast = None if outlook == Outlook() else outlook.forecaster(setup, settings.elements)
-    if leverage and (exact_only or forecast):
+    if leverage and (settings.exact_only or forecast):
         raise InputError("--leverage goes with neither --exact-only nor a forecast.")
+    if leverage:
+        check_output(leverage, expand_sources(files))
     analyses: list[WeightAnalysis] = []
 
     def analyze(fit: "Fit") -> Document:

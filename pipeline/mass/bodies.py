@@ -1,13 +1,13 @@
 """From fitted orbits to the test bodies and the masses that a solution starts with."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from piazzi.ephemeris.model import NONGRAV_TERMS, ForceModel
 from piazzi.ephemeris.state import State
-from piazzi.pipeline.mass.perturbers import Perturber, find_perturbers, supplied_orbits
+from piazzi.pipeline.mass.perturbers import Perturber, check_names, find_perturbers, supplied_orbits
 from piazzi.pipeline.mass.settings import MassSettings
 from piazzi.pipeline.mass.system import Masses, TestBody
 from piazzi.pipeline.orbit import Orbit
@@ -23,6 +23,18 @@ class Candidate(NamedTuple):
     """Its orbit fits the whole arc. One that does not may only be lacking the right mass."""
 
 
+def check_perturbers(
+    settings: MassSettings,
+    designations: Collection[str],
+    model: ForceModel,
+    orbits: Sequence[Orbit] = (),
+) -> None:
+    """Refuse a mistyped name before the objects with these designations are fitted."""
+    known = [*designations, *(added.name for added in model.added_perturbers)]
+    supplied = [*orbits, *supplied_orbits(settings.perturber_orbit_file)]
+    check_names(settings.perturbers, supplied, known)
+
+
 def starting_masses(fits: Sequence[Fit], settings: MassSettings, orbits: Sequence[Orbit]) -> Masses:
     fitted = [fit.orbit for fit in fits if fit.orbit]
     sound = [fit.orbit for fit in fits if fit.orbit and fit.outcome is Outcome.CONVERGED]
@@ -32,7 +44,10 @@ def starting_masses(fits: Sequence[Fit], settings: MassSettings, orbits: Sequenc
         Orbit(name, State(tdb_days, np.array(vector)), model)
         for name, tdb_days, vector in model.added_perturbers
     ]
-    perturbers = find_perturbers(settings.perturbers, supplied, model.kernels, in_model + sound)
+    observed = [fit.designation for fit in fits]
+    perturbers = find_perturbers(
+        settings.perturbers, supplied, model.kernels, in_model + sound, observed
+    )
     start = np.array(settings.start_gm_km3_s2 or [_gm_fitted_with(p, fitted) for p in perturbers])
     return Masses(perturbers, start.astype(float), start, tuple(range(len(perturbers))))
 

@@ -19,14 +19,14 @@ def cautions(result: MassResult, settings: MassSettings) -> Iterator[str]:
     if result.variational is None:
         yield "No mass: no test body shows an effect of it that its own orbit cannot absorb."
         return
+    for body in [body for body in result.bodies if body.misfit][:MOST_NAMED]:
+        yield f"Do not trust what object {body.arc.designation} says: {body.misfit}."
     if settings.method == "trial":
         yield from _about_trials(result, result.variational, bool(settings.given_trials_km3_s2))
     yield from _about_spread(result, result.variational)
     if (error := result.unit_weight_error or 0) > LARGEST_UNIT_WEIGHT_ERROR:
         yield f"The residuals are {error:.1f} times their assigned errors: the sigma is too small."
     yield from _about_value(result, result.variational)
-    for body in [body for body in result.bodies if body.misfit][:MOST_NAMED]:
-        yield f"Do not trust what object {body.arc.designation} says: {body.misfit}."
 
 
 def _about_value(result: MassResult, variational: Estimate) -> Iterator[str]:
@@ -55,18 +55,22 @@ def _about_trials(result: MassResult, variational: Estimate, given: bool) -> Ite
 
 
 def _about_spread(result: MassResult, variational: Estimate) -> Iterator[str]:
-    spread, sigma = result.spread_km3_s2, variational.sigma_km3_s2
-    if spread is None or spread <= sigma:
-        return
-    worst = max(result.omissions, key=lambda omission: abs(omission.shift_sigmas or 0))
-    excess = abs(worst.shift_sigmas or 0)
-    verdict = (
-        f"Leaving out {worst.name} shifts it {excess:.1f} times as far as chance would, so the "
-        "formal error understates."
-        if excess > DETECTION_SIGMAS
-        else "No shift is beyond chance, given the weight that is lost."
-    )
-    yield (
-        f"The spread exceeds the formal error: with one part left out, GM moves by up to "
-        f"{format_size(spread)} km³/s², or {spread / sigma:.1f} sigma. {verdict}"
-    )
+    """A part that holds most of the weight moves GM by many formal sigmas through chance alone."""
+    gm, sigma = variational
+    if (part := result.discordant) and part.estimate:
+        shift = abs(part.estimate.gm_km3_s2 - gm)
+        yield (
+            f"The spread exceeds the formal error, which is too small: without {part.kind} "
+            f"{part.name}, GM moves by {format_size(shift)} km³/s². That is {shift / sigma:.1f} "
+            f"sigma, and {abs(part.shift_sigmas or 0):.1f} times what chance would give."
+        )
+    elif (result.spread_km3_s2 or 0) > sigma:
+        widest, kind, name = max(
+            (o.estimate.sigma_km3_s2, o.kind, o.name) for o in result.omissions if o.estimate
+        )
+        yield (
+            f"The result leans most on {kind} {name}: without it the sigma is "
+            f"{format_size(widest / sigma)} times as large. Leaving a part out shifts GM by at "
+            f"most {max(abs(o.shift_sigmas or 0) for o in result.omissions):.1f} times what "
+            "chance would give."
+        )

@@ -21,7 +21,7 @@ _RESIDUAL_COLUMNS = (
 
 
 def mass_document(result: MassResult) -> Document:
-    estimate, spread = result.estimate, result.spread_km3_s2
+    estimate = result.estimate
     return {
         "schema": 1,
         "perturber": result.perturber,
@@ -38,8 +38,8 @@ def mass_document(result: MassResult) -> Document:
         "encounters": [encounter_document(encounter) for encounter in result.encounters],
         "correlations": result.correlations,
         "left_out": [_omission(omission) for omission in result.omissions],
-        "spread_km3_s2": spread,
-        "spread_exceeds_sigma": bool(estimate and spread and spread > estimate.sigma_km3_s2),
+        "spread_km3_s2": result.spread_km3_s2,
+        "spread_exceeds_sigma": result.discordant is not None,
         "unused": [{"object": name, "reason": reason} for name, reason in result.unused],
         "notes": list(result.notes),
     }

@@ -52,7 +52,7 @@ def _body_results(system: System, index: int) -> list[BodyResult]:
         result = BodyResult(
             block.body.arc,
             block.body.used,
-            system.estimate_alone(index, normals, steps),
+            system.estimate(index, normals),
             float(normals.weight[index, index] / system.normals.weight[index, index]),
             residuals,
             residuals_without,

@@ -1,6 +1,6 @@
 """The bodies to be weighed, and how their masses enter a test body's force model."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,8 +11,11 @@ from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.model import AddedPerturber, ForceModel, KernelFiles, mass_parameter
 from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.self_attraction import without_self
+from piazzi.pipeline.exchange.files import read_orbits
 from piazzi.pipeline.observations.designations import normalize
 from piazzi.pipeline.orbit import Orbit
+
+_NUMBERS = {body.name: str(body.number) for body in BODIES if body.number}
 
 
 class Perturber(NamedTuple):
@@ -51,8 +54,6 @@ class Perturber(NamedTuple):
 
 
 def supplied_orbits(path: str | None) -> list[Orbit]:
-    from piazzi.pipeline.exchange.files import read_orbits
-
     return [] if path is None else read_orbits(path)
 
 
@@ -66,34 +67,52 @@ def find_perturbers(
     supplied: Sequence[Orbit],
     kernels: KernelFiles,
     others: Sequence[Orbit] = (),
+    observed: Sequence[str] = (),
 ) -> tuple[Perturber, ...]:
     """Look each name up in the ephemeris, then in the orbits `supplied`, then in the `others`.
 
-    A lone orbit answers to any other name too: its file may well say 216 for Kleopatra.
+    The objects `observed` include those whose orbits are too poor to be among the `others`.
     """
-    lone = supplied[0] if len(supplied) == 1 else None
-    found = tuple(_find(name, [*supplied, *others], lone, kernels) for name in names)
+    orbits = {orbit.designation: orbit for orbit in reversed([*supplied, *others])}
+    check_names(names, supplied, [*orbits, *observed])
+    found = tuple(_perturber(name, orbits, kernels) for name in names)
     if len({perturber.name for perturber in found}) < len(found):
         raise InputError(f"A perturber is named twice in {', '.join(names)}.")
     return found
 
 
-def _find(text: str, orbits: list[Orbit], lone: Orbit | None, kernels: KernelFiles) -> Perturber:
+def check_names(names: Sequence[str], supplied: Sequence[Orbit], others: Collection[str]) -> None:
+    """What can be known to be wrong before any of the `others` has an orbit."""
+    given = [orbit.designation for orbit in supplied]
+    held = f"The orbits supplied are of {', '.join(given[:3])}{'...' if given[3:] else '.'}"
+    advice = held if given else "For any other body, supply its orbit or its observations."
+    try:
+        bodies = [body_name(name) for name in names if not _meant(name, [*given, *others])]
+    except InputError as unknown:
+        raise InputError(f"{unknown} {advice}") from None
+    if "sun" in bodies:
+        raise InputError("The Sun cannot be a perturber: the other masses are measured by it.")
+    spellings = [*names, *(_NUMBERS.get(body, body) for body in bodies)]
+    if given and not any(_meant(name, given) for name in spellings):
+        raise InputError(f"{held} None is named as a perturber, so none would be used.")
+
+
+def _meant(name: str, designations: Iterable[str]) -> str | None:
+    wanted = {name.casefold(), normalize(name).casefold()}
+    return next((one for one in designations if one.casefold() in wanted), None)
+
+
+def _perturber(text: str, orbits: Mapping[str, Orbit], kernels: KernelFiles) -> Perturber:
     try:
         name = body_name(text)
-    except InputError as unknown:
-        wanted = {text.casefold(), normalize(text).casefold()}
-        orbit = next((orbit for orbit in orbits if orbit.designation.casefold() in wanted), lone)
-        if orbit is None:
-            advice = "For any other body, supply its orbit or its observations."
-            raise InputError(f"{unknown} {advice}") from None
+    except InputError:
+        if not (orbit := orbits.get(_meant(text, orbits) or text)):
+            cause = "its own fit did not converge. Supply its orbit"
+            raise InputError(f"Object {text} cannot be a perturber: {cause}.") from None
         if not (name := _ephemeris_body_on(orbit) or ""):
             return Perturber(orbit.designation, orbit.designation, 0.0, added_perturber(orbit))
-    if name == "sun":
-        raise InputError("The Sun cannot be a perturber: the other masses are measured by it.")
-    number = next(body.number for body in BODIES if body.name == name)
     gm = load_ephemeris(kernels).gm(name) * KM3_S2_PER_AU3_DAY2
-    return Perturber(name, str(number) if number else None, gm)
+    return Perturber(name, _NUMBERS.get(name), gm)
 
 
 def _ephemeris_body_on(orbit: Orbit) -> str | None:

@@ -17,12 +17,11 @@ LINE_WIDTH = 100
 
 def mass_report(document: Document, brief: bool = False) -> str:
     """`brief` keeps the result, its checks and the cautions, and drops the tables."""
-    sections = [_headline(document)]
+    sections = [_headline(document), _notes(document)]
     if document["gm_km3_s2"] is not None:
-        sections += [_units(document, brief), _checks(document)]
+        sections[1:1] = _units(document, brief), _checks(document)
         if not brief:
             sections += [table(document) for table in (_trials, _bodies, _encounters, _omissions)]
-    sections.append(_notes(document))
     return "\n\n".join(section for section in sections if section)
 
 
@@ -95,7 +94,7 @@ def _checks(document: Document) -> str:
     if known := document["ephemeris"]:
         lines.append(
             f"The ephemeris has GM {known['gm_km3_s2']:.10g} km³/s², reciprocal "
-            f"{known['reciprocal_mass']:.8g}; this is {known['difference_sigmas']:+.1f} sigma off."
+            f"{known['reciprocal_mass']:.8g}; this is {known['difference_sigmas']:+z.1f} sigma off."
         )
     if document["parabola"] and document["variational"]:
         lines.append(f"The variational equation gives GM {_gm(document['variational'])} km³/s².")
@@ -129,14 +128,17 @@ def _trials(document: Document) -> str:
     if not (parabola := document["parabola"]):
         return ""
 
-    def row(trial: Document, remark: str) -> tuple[object, ...]:
+    def row(trial: Document) -> tuple[object, ...]:
         gm, _ = matched_digits(trial["gm_km3_s2"], parabola["gm_sigma_km3_s2"])
         value, sigma = trial["reciprocal_mass"], document["reciprocal_mass_sigma"]
         reciprocal = matched_digits(value, sigma)[0] if value and sigma else None
-        return gm, reciprocal, f"{trial['chi2']:,.3f}", remark
+        return gm, reciprocal, f"{trial['chi2']:,.3f}", ""
 
-    rows = [row(trial, "") for trial in parabola["trials"]]
-    rows += [row(trial, "before recentring") for trial in parabola["other_trials"]]
+    def far_row(trial: Document) -> tuple[object, ...]:
+        reciprocal = trial["reciprocal_mass"] and f"{trial['reciprocal_mass']:.7g}"
+        return f"{trial['gm_km3_s2']:.7g}", reciprocal, f"{trial['chi2']:,.3f}", "before recentring"
+
+    rows = [*map(row, parabola["trials"]), *map(far_row, parabola["other_trials"])]
     return _table("Trials", ("GM, km³/s²", "reciprocal", "chi-square", ""), rows)
 
 
@@ -144,7 +146,8 @@ def _bodies(document: Document) -> str:
     header = ("object", "years", "used", "rejected", "own GM, km³/s²", "share", "RMS ″", "without")
     rows = [
         (
-            *(body["object"], f"{body['first_utc'][:4]}-{body['last_utc'][:4]}"),
+            body["object"],
+            "-".join(dict.fromkeys([body["first_utc"][:4], body["last_utc"][:4]])),
             *(body["observations"]["used"], body["observations"]["rejected"]),
             *(_gm(body), f"{body['share']:.1%}", format_size(body["rms_arcsec"])),
             format_size(body["rms_without_mass_arcsec"]),
@@ -172,6 +175,8 @@ def _encounter_cells(encounter: Document | None) -> tuple[str | None, ...]:
 
 def _encounters(document: Document) -> str:
     rows = [(row["object"], *_encounter_cells(row)) for row in document["encounters"]]
+    if document["bodies"] and not rows:
+        return "No test body reaches its least distance from the perturber within its arc."
     return _table("Strongest encounters", ("object", *_ENCOUNTER_HEADER), rows)
 
 
@@ -182,7 +187,7 @@ def _omissions(document: Document) -> str:
     rows = [
         (
             *(f"{part['kind']} {part['name']}", part["observations"], _gm(part)),
-            None if part["shift_sigmas"] is None else f"{part['shift_sigmas']:+.1f}",
+            None if part["shift_sigmas"] is None else f"{part['shift_sigmas']:+z.1f}",
         )
         for part in parts
     ]

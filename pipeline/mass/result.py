@@ -8,6 +8,9 @@ from piazzi.pipeline.mass.parabola import Parabola, Trial, unit_weight_error
 from piazzi.pipeline.mass.units import Estimate
 from piazzi.pipeline.observations.arc import Arc
 
+# Chance gives one shift in eighty this large, and a solution has a handful of weighty parts.
+BEYOND_CHANCE_SIGMAS = 2.5
+
 
 class Encounter(NamedTuple):
     designation: str
@@ -31,7 +34,7 @@ class BodyResult:
     arc: Arc
     used: Mask
     estimate: Estimate | None
-    """From this body alone, with any other masses held at their joint values."""
+    """From this body alone, with the other masses free too."""
     share: float
     """Its part of the weight of the joint result."""
     residuals: Floats
@@ -102,6 +105,16 @@ class MassResult:
             return None
         values = [omission.estimate.gm_km3_s2 for omission in self.omissions if omission.estimate]
         return max((abs(gm - self.variational.gm_km3_s2) for gm in values), default=None)
+
+    @property
+    def discordant(self) -> Omission | None:
+        """The part, if any, without which GM moves beyond both its formal error and chance."""
+        if self.variational is None:
+            return None
+        gm, sigma = self.variational
+        far = [o for o in self.omissions if o.estimate and abs(o.estimate.gm_km3_s2 - gm) > sigma]
+        worst = max(far, key=lambda omission: abs(omission.shift_sigmas or 0), default=None)
+        return worst if worst and abs(worst.shift_sigmas or 0) > BEYOND_CHANCE_SIGMAS else None
 
     def to_document(self) -> dict[str, Any]:
         from piazzi.pipeline.mass.document import mass_document

@@ -10,6 +10,7 @@ from piazzi.pipeline.mass.document import encounter_document, gm_document
 from piazzi.pipeline.mass.encounters import body_encounters
 from piazzi.pipeline.mass.perturbers import Perturber
 from piazzi.pipeline.mass.result import Encounter
+from piazzi.pipeline.mass.selection import misfit
 from piazzi.pipeline.mass.settings import MassSettings
 from piazzi.pipeline.mass.system import Masses
 from piazzi.pipeline.mass.units import Estimate
@@ -70,9 +71,11 @@ def rank_test_bodies(
 def _rank(fits: Sequence[Fit], masses: Masses, rejection: Rejection) -> Ranking:
     candidates, unused = choose_bodies(fits, masses.perturbers)
     (perturber,), prospects = masses.perturbers, []
-    for _, system in solve_each(candidates, masses, rejection, unused):
+    for candidate, system in solve_each(candidates, masses, rejection, unused):
         body = system.blocks[0].body
-        if estimate := system.estimate(0, system.normals):
+        if not candidate.whole and (cause := misfit(body)):
+            unused.append((body.arc.designation, cause))
+        elif estimate := system.estimate(0, system.normals):
             strongest = next(iter(body_encounters(body, perturber, estimate)), None)
             prospects.append(Prospect(body.arc.designation, estimate, strongest))
         else:

@@ -156,17 +156,11 @@ class System:
         return np.asarray(steps + covariance[index] * offset / covariance[index, index])
 
     def estimate(self, index: int, normals: Normals) -> Estimate | None:
-        """One mass from these equations, or None if they do not determine the masses."""
-        if index not in self.masses.free or not normals.determines(self.masses.free):
+        """One mass from these equations alone, which must also determine any other they feel."""
+        felt = [other for other in self.masses.free if normals.determines([other])]
+        if index not in felt or not normals.determines(felt):
             return None
-        steps, covariance = self.solve(normals)
-        gm = self.masses.gm_km3_s2[index] + steps[index]
-        return Estimate(float(gm), float(np.sqrt(covariance[index, index])))
-
-    def estimate_alone(self, index: int, normals: Normals, steps: Floats) -> Estimate | None:
-        """One mass from these equations, with the others held after their `steps`."""
-        weight, pull, _ = normals.holding(steps, [index])
-        if not weight.item() > 0:
-            return None
-        gm = self.masses.gm_km3_s2[index] + steps[index] + pull.item() / weight.item()
-        return Estimate(float(gm), weight.item() ** -0.5)
+        steps, covariance = normals.holding(np.zeros_like(normals.pull), felt).solve()
+        place = felt.index(index)
+        gm = self.masses.gm_km3_s2[index] + steps[place]
+        return Estimate(float(gm), float(np.sqrt(covariance[place, place])))

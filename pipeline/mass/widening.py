@@ -32,6 +32,10 @@ def solve_from_start(
     orbits = [body.orbit for body, _ in starts]
     while True:
         parts = [next(windows, None) for _, windows in starts]
+        if not any(parts):
+            # Back to the fits' own epochs, to which the correlations with the elements refer.
+            epochs = (candidate.body.orbit.state.tdb_days for candidate in candidates)
+            orbits = list(map(_at, orbits, epochs))
         stage = [
             _with_every_row(part or body.arc, orbit)
             for part, (body, _), orbit in zip(parts, starts, orbits, strict=True)
@@ -65,11 +69,15 @@ def _start(candidate: Candidate, masses: Masses) -> tuple[TestBody, Iterator[Arc
     )
     if whole and fitted_with_start:
         return body, iter(())
-    try:
-        body = body._replace(orbit=body.orbit.at(_best_observed_date(body)))
-    except PropagationError as error:
-        raise UnsettledError.lost(body.orbit, error) from error
+    body = body._replace(orbit=_at(body.orbit, _best_observed_date(body)))
     return body, _windows(body)
+
+
+def _at(orbit: Orbit, tdb_days: float) -> Orbit:
+    try:
+        return orbit if tdb_days == orbit.state.tdb_days else orbit.at(tdb_days)
+    except PropagationError as error:
+        raise UnsettledError.lost(orbit, error) from error
 
 
 def _best_observed_date(body: TestBody) -> float:

@@ -56,13 +56,13 @@ class Schedule(NamedTuple):
 
 def simulate(
     orbit: Orbit,
-    sites: Sequence[Site | str] | Site | str,
+    sites: Sequence[Site | str] | str,
     tdb_days: Floats,
     sigma_arcsec: float,
     seed: Seed,
 ) -> Observations:
     """One observation a date, with errors of `sigma_arcsec` in each coordinate."""
-    in_turn = [sites] if isinstance(sites, Site | str) else sites
+    in_turn = [sites] if isinstance(sites, str) else sites
     schedule = Schedule.of(in_turn, tdb_days, orbit.model.kernels)
     return simulate_batch([orbit], schedule, sigma_arcsec, seed)
 

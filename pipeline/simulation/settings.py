@@ -9,7 +9,7 @@ import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.constants import J2000_JD
-from piazzi.ephemeris.elements import ELEMENT_SETS
+from piazzi.ephemeris.elements import ELEMENT_SETS, full_name
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.model import ForceModel
 from piazzi.ephemeris.sites import Site, parse_site
@@ -125,11 +125,11 @@ def _targets(settings: SimulationSettings, model: ForceModel, orbits: list[Orbit
     if settings.epoch_jd_tdb is None or not LARGEST_MJD < settings.epoch_jd_tdb < math.inf:
         raise InputError("Elements need their epoch, as a Julian date in TDB such as 2461000.5.")
     given, epoch = settings.elements, settings.epoch_jd_tdb - J2000_JD
+    designation = normalize(settings.designation)
     for name, elements in ELEMENT_SETS.items():
-        if set(given) == set(elements.names):
-            values = np.array([given[key] for key in elements.names])
-            return [
-                orbit_from_elements(normalize(settings.designation), name, values, epoch, model)
-            ]
+        named = {full_name(key, elements.names): value for key, value in given.items()}
+        if len(given) == len(named) and set(named) == set(elements.names):
+            values = np.array([named[key] for key in elements.names])
+            return [orbit_from_elements(designation, name, values, epoch, model)]
     choices = "; or ".join(", ".join(ELEMENT_SETS[n].names) for n in ("keplerian", "cometary"))
     raise InputError(f"{', '.join(given)} are not the six elements of one set. Give {choices}.")

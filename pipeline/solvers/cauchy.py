@@ -95,6 +95,8 @@ def separate_sums(coefficients: Floats, last: int) -> Sums:
     """
     column = coefficients[:, last]
     pairs, others = len(column) // 2, [j for j in range(coefficients.shape[1]) if j != last]
+    if not others:
+        return sign_sums(coefficients)
     if pairs < len(others):
         raise SingularEquationsError(
             f"Cauchy's separate solution needs a pair of equations for each of the other "

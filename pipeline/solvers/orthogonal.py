@@ -34,6 +34,8 @@ def factorize(conditions: Conditions) -> Factors:
             f"The equations are underdetermined: {count} cannot fix {unknowns} unknowns."
         )
     lengths = np.linalg.norm(conditions.coefficients, axis=0)
+    if not np.isfinite(lengths).all():
+        raise SingularEquationsError("The equations have coefficients that are not finite.")
     lengths[lengths == 0] = 1
     basis, triangle = np.linalg.qr(conditions.coefficients / lengths)
     _require_full_rank(triangle, conditions.unknowns)

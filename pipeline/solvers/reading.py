@@ -17,6 +17,7 @@ LARGEST_NUMBER = 1e60
 
 _NO_NAME = re.compile(r"|Unnamed: \d+")
 _NUMBER_OR_SIGN = re.compile(r"[-+=\d.,]+")
+_COUNTER = re.compile(r"(eq|eqn|equation|no|nr|number|row|index|id|obs)\.?", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sums?:?", re.IGNORECASE)
 
 
@@ -39,6 +40,8 @@ def parse_conditions(text: str, source: str) -> Conditions:
             if name in columns:
                 raise InputError(f"{source}, line {sheet.header_line}: two columns are {name!r}.")
             columns[name] = _checked(sheet, j, values[:, j], rows, source)
+            if _COUNTER.fullmatch(name) and (np.diff(columns[name]) == 1).all():
+                notes.append(f"Column {j + 1} ({name}) only counts, but is taken for an unknown.")
         elif any(sheet.texts(j)):
             _check_labels(sheet, j, values[:, j], rows, source)
             notes.append(f"Column {j + 1} ({name or 'no name'}) is taken for labels.")

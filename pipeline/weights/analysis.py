@@ -10,8 +10,10 @@ from piazzi.ephemeris.timescales import format_utc
 from piazzi.pipeline.correction.element_equations import System, count_equations, solved
 from piazzi.pipeline.exchange.elements import elements_of
 from piazzi.pipeline.observations.apparitions import apparition_labels
-from piazzi.pipeline.result import Fit, Outcome
+from piazzi.pipeline.result import Fit
 from piazzi.pipeline.solvers.jacobi import count_combinations, determinant_sums, enumerate_choices
+from piazzi.pipeline.weights.cautions import caveats
+from piazzi.pipeline.weights.forecast import plan_forecast
 from piazzi.pipeline.weights.influence import Omission, leverages, omit_groups, variance_shares
 from piazzi.pipeline.weights.law import fit_exponents
 from piazzi.pipeline.weights.result import Sources, WeightAnalysis
@@ -38,6 +40,9 @@ def analyze_weights(fit: Fit, settings: WeightAnalysisSettings | None = None) ->
         apparitions=int(apparitions.max()) + 1,
         notes=tuple(caveats(fit)),
     )
+    if settings.forecast:
+        forecast = plan_forecast(settings.forecast, orbit.model, settings.elements)(fit)
+        analysis = replace(analysis, forecast=forecast.to_document())
     if settings.exact_only:
         return analysis
     system = System.of(fit, settings.elements)
@@ -46,17 +51,6 @@ def analyze_weights(fit: Fit, settings: WeightAnalysisSettings | None = None) ->
         sources=_trace_sources(system, apparitions, settings.max_combinations),
         notes=(*analysis.notes, *_scope(analysis, system.sigmas)),
     )
-
-
-def caveats(fit: Fit) -> Iterator[str]:
-    """What a reader must know before trusting any weight of this fit."""
-    radar = ~fit.arc.optical
-    skipped = int(np.sum(radar & ~solved(fit)[1].used))
-    skipped += sum("radar" in exclusion.reason.lower() for exclusion in fit.arc.excluded)
-    if skipped:
-        yield f"Radar records left out of the fit, and so of these weights: {skipped}."
-    if fit.outcome is not Outcome.CONVERGED:
-        yield f"The orbit is {fit.outcome}, so the weights are only a guide. {fit.message}".strip()
 
 
 def _scope(analysis: WeightAnalysis, least_squares_sigmas: Floats) -> Iterator[str]:

@@ -4,6 +4,7 @@ One more place with partials H and error σ takes the covariance P to
 P − P Hᵀ (σ² I + H P Hᵀ)⁻¹ H P. That depends on when and where it is taken, not on what it shows.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,24 +12,24 @@ import numpy as np
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.bodies import body_name
 from piazzi.ephemeris.constants import KM3_S2_PER_AU3_DAY2
-from piazzi.ephemeris.elements import ELEMENT_SETS
+from piazzi.ephemeris.elements import ELEMENT_SETS, full_name
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.model import NONGRAV_TERMS, ForceModel, mass_parameter
 from piazzi.ephemeris.observers import site_states
 from piazzi.ephemeris.planets import load_ephemeris
-from piazzi.ephemeris.sites import Site
-from piazzi.ephemeris.timescales import format_utc
-from piazzi.pipeline.correction.chosen_elements.constraints import full_name
+from piazzi.ephemeris.sites import Site, parse_site
+from piazzi.ephemeris.timescales import format_utc, parse_utc
+from piazzi.ephemeris.trajectory import Trajectory
 from piazzi.pipeline.correction.element_equations import System, row_lengths, solved
 from piazzi.pipeline.correction.places import observe
 from piazzi.pipeline.exchange.residuals import Columns
 from piazzi.pipeline.exchange.values import Document
 from piazzi.pipeline.photometry import apparent_magnitude
 from piazzi.pipeline.result import Fit
-from piazzi.pipeline.weights.analysis import caveats
-from piazzi.pipeline.weights.nights import calendar, observable_nights
+from piazzi.pipeline.weights.cautions import caveats
+from piazzi.pipeline.weights.nights import Nights, calendar, observable_nights
 from piazzi.pipeline.weights.result import SCHEMA, records
-from piazzi.pipeline.weights.settings import ForecastSettings
+from piazzi.pipeline.weights.settings import ForecastRequest, ForecastSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,8 @@ class Forecast:
 
     def to_document(self) -> Document:
         fields = {name: value for name, value in vars(self).items() if name != "designation"}
-        lists = {"nights": records(self.nights), "notes": list(self.notes)}
+        nights = records(self.nights)
+        lists = {"nights_observable": len(nights), "nights": nights, "notes": list(self.notes)}
         return {"schema": SCHEMA, "object": self.designation, **fields, **lists}
 
 
@@ -66,51 +68,69 @@ def forecast_nights(
     trajectory = orbit.trajectory(dates.tdb_days.min(), dates.tdb_days.max(), partials=True)
     nights = observable_nights(trajectory, site, dates, settings, ephemeris)
 
+    columns = _night_columns(system, root, trajectory, site, nights, settings.sigma_arcsec)
+    notes, order = list(caveats(fit)), np.argsort(columns["sigma"], kind="stable")
+    if settings.limiting_magnitude is not None:
+        order = order[~(columns["magnitude"][order] > settings.limiting_magnitude)]
+        if orbit.magnitude is None:
+            notes.append("The observations give no magnitude, so the limit is not applied.")
+    if trajectory.impact:
+        notes.append(f"The orbit ends on {trajectory.impact.body.title()} before the last night.")
+    return Forecast(
+        designation=fit.designation,
+        target=name,
+        site=site.code,
+        sigma=float(np.linalg.norm(root)),
+        sigma_arcsec=settings.sigma_arcsec,
+        nights_considered=len(dates.dates),
+        nights={title: column[order] for title, column in columns.items()},
+        notes=tuple(notes),
+    )
+
+
+def plan_forecast(
+    request: ForecastRequest,
+    model: ForceModel,
+    elements: str,
+    known_sites: Mapping[str, Site] | None = None,
+) -> Callable[[Fit], Forecast]:
+    """Checks the request at once, so that no object need be fitted to find it wrong."""
+    site = parse_site(request.site, known_sites)
+    first, last = parse_utc(request.first_night), parse_utc(request.last_night)
+    calendar(site, first, last)
+    load_ephemeris(model.kernels).check_covers(first, last)
+    if not _element(request.improve, elements):
+        _parameter(request.improve, model)
+    return lambda fit: forecast_nights(fit, request.improve, site, first, last, request, elements)
+
+
+def _night_columns(
+    system: System,
+    root: Floats,
+    trajectory: Trajectory,
+    site: Site,
+    nights: Nights,
+    sigma_arcsec: float,
+) -> Columns:
+    ephemeris = load_ephemeris(system.orbit.model.kernels)
     observer = site_states(site, nights.tdb_days, ephemeris)
     position, velocity = (np.ascontiguousarray(half) for half in np.hsplit(observer, 2))
     sun = np.ascontiguousarray(ephemeris.states("sun", nights.tdb_days)[:, :3])
-    places = observe(trajectory, nights.tdb_days, position, velocity, sun, True)
+    places = observe(trajectory, nights.tdb_days, position, velocity, sun, bend_light=True)
     sky_roots = places.partials @ system.factors.root
-    sigma, sigmas = (
-        float(np.linalg.norm(root)),
-        _sigmas_after(root, sky_roots / settings.sigma_arcsec),
-    )
-    magnitudes = apparent_magnitude(orbit, places.target[:, :3], position, sun)
-    columns = {
+    sigmas = _sigmas_after(root, sky_roots / sigma_arcsec)
+    return {
         "night": nights.dates,
         "time_utc": format_utc(nights.tdb_days),
-        "gain": (sigma / sigmas) ** 2,
+        "gain": (np.linalg.norm(root) / sigmas) ** 2,
         "sigma": sigmas,
         "ra_deg": np.degrees(places.ra_rad),
         "dec_deg": np.degrees(places.dec_rad),
         "sigma_major_arcsec": np.linalg.svd(sky_roots, compute_uv=False)[:, 0],
         "altitude_deg": nights.altitude_deg,
         "elongation_deg": nights.elongation_deg,
-        "magnitude": magnitudes,
+        "magnitude": apparent_magnitude(system.orbit, places.target[:, :3], position, sun),
     }
-    notes, order = list(caveats(fit)), np.argsort(sigmas, kind="stable")
-    if settings.limiting_magnitude is not None:
-        order = order[~(magnitudes[order] > settings.limiting_magnitude)]
-        if orbit.magnitude is None:
-            notes.append("The observations give no magnitude, so the limit is not applied.")
-    if trajectory.impact:
-        notes.append(f"The orbit ends on {trajectory.impact.body.title()} before the last night.")
-    ranked = {title: column[order] for title, column in columns.items()}
-    return Forecast(
-        fit.designation,
-        name,
-        site.code,
-        sigma,
-        settings.sigma_arcsec,
-        len(dates.dates),
-        ranked,
-        tuple(notes),
-    )
-
-
-def check_target(target: str, model: ForceModel) -> None:
-    if not _element(target, "cometary"):
-        _parameter(target, model)
 
 
 def _sigmas_after(root: Floats, sky_roots: Floats) -> Floats:
@@ -152,6 +172,8 @@ def _parameter(target: str, model: ForceModel) -> tuple[str, str, float]:
         raise InputError(
             f"{target!r} is no element, such as {names}, and no mass. {error}"
         ) from None
+    if body == "sun":
+        raise InputError("The Sun's mass cannot be improved: the other masses are measured by it.")
     if body not in (*added, *model.perturbers):
         raise InputError(f"{body.title()} is not among the perturbers of this orbit.")
     return mass_parameter(body), f"gm_{body}_km3_s2", KM3_S2_PER_AU3_DAY2

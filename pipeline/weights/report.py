@@ -26,6 +26,8 @@ def weights_report(document: Document, rows: int = ROWS_SHOWN) -> str:
             *_omissions(document, "apparition", rows),
             *_jacobi(document),
         ]
+    if "forecast" in document:
+        sections.append(forecast_report(document["forecast"], rows))
     return "\n\n".join(sections)
 
 
@@ -33,14 +35,14 @@ def forecast_report(document: Document, rows: int = ROWS_SHOWN) -> str:
     heading = (
         f"{document['object']}: the sigma of {document['target']} is now "
         f"{document['sigma']:.4g}. From {document['site']} the object can be observed on "
-        f"{len(document['nights'])} of the {document['nights_considered']} nights."
+        f"{document['nights_observable']} of the {document['nights_considered']} nights."
     )
     sections = ["\n".join([heading, *document["notes"]])]
     body = [
         (
             night["night"],
             night["time_utc"][:16],
-            f"{night['gain']:.5f}",
+            f"{night['gain']:#.6g}",
             f"{night['sigma']:.4g}",
             _number(night["altitude_deg"], ".0f"),
             _number(night["magnitude"], ".1f"),

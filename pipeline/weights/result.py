@@ -57,9 +57,10 @@ class WeightAnalysis:
     apparitions: int
     notes: tuple[str, ...]
     sources: Sources | None = None
+    forecast: Document | None = None
 
     def to_document(self, rows: int | None = ROWS_KEPT) -> Document:
-        """`rows` bounds the lists of observations, stations and apparitions; None keeps all."""
+        """`rows` bounds each ranked list, such as the stations; None keeps all."""
         with np.errstate(divide="ignore"):
             weights = self.sigmas**-2.0
         document = {
@@ -77,6 +78,8 @@ class WeightAnalysis:
             "notes": list(self.notes),
             "selections": [],
         }
+        if self.forecast:
+            document["forecast"] = self.forecast | {"nights": self.forecast["nights"][:rows]}
         return document | self._sources_document(self.sources, rows) if self.sources else document
 
     def leverage_columns(self, rows: Integers | slice = slice(None)) -> Columns:

@@ -67,12 +67,27 @@ def test_a_users_own_asteroid_is_planted_found_and_weighed(cli, tmp_path):
     ranks = cli("mass", observed, *own, "--search", "--json").json
     assert [row["object"] for row in ranks] == ["NEAR", "FAR"]
     assert "2008-03-19" in cli("mass", observed, *own, "--search").out
-    for name in ((), ("--perturber", "216"), ("--perturber", "Kleopatra")):
+    for name in ((), ("--perturber", "216")):
         (found,) = cli("mass", observed, *own, *name, "--json").json
         assert (found["perturber"], found["detected"], found["simulated"]) == ("216", True, True)
         assert abs(found["gm_km3_s2"] - 2) < 3 * found["gm_sigma_km3_s2"]
+    for name, words in (("Jupitr", "supplied are of 216"), ("jupiter", "none would be used")):
+        refused = cli("mass", observed, *own, "--perturber", name)
+        assert (refused.status, words in refused.err) == (2, True)
     assert piazzi.mass(observed, 216, perturber_orbit=big).to_document() == found
     assert piazzi.mass_search(observed, 216, perturber_orbit=big)["object"][0] == "NEAR"
+
+
+def test_a_mistyped_perturber_is_refused_before_anything_is_fitted(cli, monkeypatch):
+    monkeypatch.setattr("piazzi.api._masses.fit_each", lambda *_: pytest.fail("fitted first"))
+    result = cli("mass", CERES, "--perturber", "saturn,jupitr")
+    assert (result.status, "'jupitr'. Did you mean jupiter?" in result.err) == (2, True)
+
+
+def test_a_test_body_that_stays_partial_fails_the_command(cli, data):
+    result = cli("mass", data / "comets/C1998P1_williams.obs80", "--perturber", "jupiter")
+    assert result.status == 1
+    assert result.out.index("Do not trust") < result.out.index("Test bodies")
 
 
 def test_hergets_table_gives_his_probable_error(cli):

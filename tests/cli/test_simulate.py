@@ -35,6 +35,12 @@ def test_standard_output_is_the_file_and_the_seed_fixes_it(cli, tmp_path):
     assert cli("simulate", *ORBIT, *DATES, "--seed", 6).out != (tmp_path / "a.psv").read_text()
 
 
+def test_elements_may_drop_their_units_and_the_epoch_may_be_a_day(cli):
+    short = ORBIT[1].replace("_au", "").replace("_deg", "")
+    result = cli("simulate", "--elements", short, "--epoch", "2024-01-01", *DATES)
+    assert (result.status, result.out) == (0, cli("simulate", *ORBIT, *DATES).out)
+
+
 def test_python_takes_times_quantities_and_a_fitted_orbit():
     at = Time("2024-01-01") + np.arange(0, 300, 10) * units.day
     table = piazzi.simulate(elements=ELEMENTS, epoch=2460310.5, at=at, sigma=200 * units.mas)

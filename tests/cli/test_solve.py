@@ -77,6 +77,18 @@ def test_what_the_reader_left_out_is_told(cli, tmp_path):
     assert result.json[0]["unit_weight_error"] is None
 
 
+def test_a_column_that_counts_the_rows_is_pointed_out(cli, tmp_path):
+    (tmp_path / "t.csv").write_text("No.,n,x\n1,1,2\n2,2,1\n3,4,4\n")
+    assert "Column 1 (No.) only counts" in cli("solve", tmp_path / "t.csv").err
+
+
+def test_a_lone_unknown_is_separated_by_its_sign_sum():
+    table = pd.DataFrame({"n": [-1.0, 5.0], "dpi": [1.0, -2.0]})
+    for rows, expected in ((table, 2.0), (table[:1], 1.0)):
+        found = piazzi.solve(rows, solver="cauchy-separate")
+        assert found.solution == pytest.approx({"dpi": expected})
+
+
 def test_python_takes_paths_frames_and_tables(cli):
     frame = pd.read_csv(PALLAS, comment="#")
     (expected,) = cli("solve", PALLAS, "--solver", "cauchy", "--omit", 3, "--json").json

@@ -25,6 +25,30 @@ def test_weights_are_those_of_the_fit(cli, tmp_path):
     assert (len(table), table["leverage"].sum()) == (38, pytest.approx(6))
 
 
+def test_the_leverage_never_replaces_the_observations(cli, tmp_path):
+    copy = tmp_path / "ceres.obs80"
+    copy.write_bytes(CERES.read_bytes())
+    assert cli("weights", copy, "--leverage", copy).status == 2
+    assert copy.read_bytes() == CERES.read_bytes()
+
+
+def test_the_suns_mass_is_no_target(cli):
+    result = cli("weights", CERES, "--improve", "sun", *NIGHTS)
+    assert (result.status, "Sun's mass cannot" in result.err) == (2, True)
+
+
+def test_a_config_chooses_the_analysis_and_a_forecast(cli, tmp_path):
+    config = tmp_path / "plan.yaml"
+    config.write_text(
+        "weights:\n  elements: gauss\n  exact_only: true\n  forecast:\n"
+        "    {improve: jupiter, site: 535, first_night: 1835-01-01, last_night: 1835-12-31}\n"
+    )
+    (document,) = cli("weights", CERES, "--config", config, "--json").json
+    (forecast,) = cli("weights", CERES, "--improve", "jupiter", *NIGHTS, "--json").json
+    assert (document["selections"], document["forecast"]) == ([], forecast)
+    assert "phi_deg" in piazzi.weights(CERES, config=config).weights
+
+
 def test_the_report_names_what_holds_the_orbit_up(cli):
     report = cli("weights", CERES, "--elements", "gauss").out
     for expected in (

@@ -1,10 +1,10 @@
 """What a user may ask of a correction: elements held fixed, and priors on them."""
 
 import math
-import re
 from collections.abc import Mapping
 from typing import NamedTuple, TypeVar
 
+from piazzi.ephemeris.elements import ELEMENT_SETS, full_name
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.model import NONGRAV_TERMS
 from piazzi.pipeline.exchange.elements import element_set
@@ -14,7 +14,6 @@ from piazzi.pipeline.solvers.settings import check_solver
 
 Value = TypeVar("Value")
 
-_UNIT = re.compile(r"_(au|deg)(_per_day)?$|_jd_tdb$")
 _RANGES = {
     "e": (0, math.inf),
     "q_au": (0, math.inf),
@@ -63,19 +62,15 @@ def check_correction(correction: Correction) -> Constraints:
     return constraints
 
 
-def full_name(name: str, names: tuple[str, ...]) -> str | None:
-    """An element may be named without its unit: q for q_au."""
-    spellings = {s.lower(): full for full in names for s in (full, _UNIT.sub("", full))}
-    return spellings.get(name.strip().lower())
-
-
 def _with_full_names(values: Mapping[str, Value], correction: Correction) -> dict[str, Value]:
     names, named = element_set(correction.elements).names, {}
     for name, value in values.items():
         if not (full := full_name(name, (*names, *NONGRAV_TERMS))):
+            sets = [key for key, other in ELEMENT_SETS.items() if full_name(name, other.names)]
+            advice = f"Ask for the {' or '.join(sets)} elements." if sets else "Choose one of them."
             raise InputError(
                 f"The {correction.elements} elements have no {name!r}. They are "
-                f"{', '.join(names)}. Choose one of them, or another set of elements."
+                f"{', '.join(names)}. {advice}"
             )
         if full in named:
             raise InputError(f"{full} is given twice.")

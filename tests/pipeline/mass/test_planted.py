@@ -85,6 +85,33 @@ def test_own_and_left_out_results_are_those_of_separate_solutions(flybys):
         assert omissions[fit.designation] == pytest.approx(others, abs=0.01 * others.sigma_km3_s2)
 
 
+def test_a_bodys_own_result_allows_for_the_other_masses(flybys):
+    settings, keep_all = MassSettings(("ceres", "jupiter")), Rejection(False)
+    joint, _ = estimate_masses(flybys, settings, rejection=keep_all)
+    own = next(body.estimate for body in joint.bodies if body.arc.designation == "NEAR2")
+    alone = estimate_masses(flybys[2:], settings, rejection=keep_all)[0].estimate
+    assert own == pytest.approx(alone, abs=0.01 * alone.sigma_km3_s2)
+
+
+def test_the_correlations_with_the_elements_do_not_depend_on_the_start(flybys):
+    usual, doubled = (weigh(flybys[:1], "ceres", start_gm_km3_s2=gm) for gm in ((), (130.0,)))
+    expected = usual.bodies[0].element_correlations
+    assert doubled.bodies[0].element_correlations == pytest.approx(expected, abs=0.001)
+
+
+def test_losing_most_of_the_weight_is_not_taken_for_a_systematic_error(flybys):
+    result = weigh(flybys[:1], "ceres", era_years=(2008,))
+    assert result.spread_km3_s2 > 3 * result.estimate.sigma_km3_s2
+    assert not result.to_document()["spread_exceeds_sigma"]
+    assert any("leans most on era" in note for note in result.notes)
+
+
+def test_an_object_whose_fit_failed_cannot_be_the_perturber(flybys):
+    failed = Fit(flybys[0].arc, Outcome.DIVERGED)
+    with pytest.raises(InputError, match="NEAR0 cannot be a perturber: its own fit"):
+        weigh([failed, *flybys[1:]], "NEAR0")
+
+
 def test_an_era_with_a_systematic_error_is_named(flybys):
     arc = flybys[0].arc
     late = arc.tdb_days > 11 * 365.25
@@ -237,7 +264,9 @@ def test_a_body_that_no_mass_can_fit_is_kept_from_the_others(flybys, joint):
     result = weigh([comet, *flybys], "ceres")
     assert "even with the mass free, the orbit does not fit" in dict(result.unused)["JET"]
     assert result.estimate == joint.variational
-    assert any("Do not trust" in note for note in weigh([comet], "jupiter").notes)
+    assert weigh([comet], "jupiter").notes[0].startswith("Do not trust")
+    (ranking,) = rank_test_bodies([comet, flybys[0]], MassSettings(("ceres",)))
+    assert [name for name, _ in ranking.unused] == ["JET"]
 
 
 def test_the_search_ranks_by_what_is_learnt_and_not_by_distance(flybys, joint):

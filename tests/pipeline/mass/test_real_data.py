@@ -116,7 +116,7 @@ def test_ceres_and_pallas_weigh_each_other_but_not_themselves(two_centuries):
     assert {b.arc.designation: b.share for b in pallas.bodies} == {"1": 1, "2": 0}
     assert sigmas_off(ceres.estimate, CERES_GM) < 3
     # Old catalogues bias this pair, and the result must say so itself.
-    assert pallas.to_document()["spread_exceeds_sigma"]
+    assert any("Suspect systematic errors" in note for note in pallas.notes)
 
 
 @pytest.mark.parametrize(
