@@ -26,6 +26,8 @@ _ADES_BANDS = {
     **{"Ao": "o", "Ac": "c", "Uj": "U", "Bj": "B", "Vj": "V", "Rc": "R", "Ic": "I"},
 }
 
+# The range of ADES. A value outside it, or of zero, is some program's way to write "none".
+BRIGHTEST, FAINTEST = -5, 35
 # Rotation, aspect and the assumed G and colours: an error that no number of magnitudes removes.
 SYSTEMATIC_SIGMA = 0.15
 # The least scatter to expect of astrometrists' magnitudes, and how far from the median to keep.
@@ -44,13 +46,15 @@ def has_coma(designation: str) -> bool:
 def absolute_magnitude(arc: Arc, target_au: Floats, used: Mask) -> Magnitude | None:
     """The clipped mean over the magnitudes of the observations used; None if they have none."""
     comet = has_coma(arc.designation)
-    rows = np.flatnonzero(used & np.isfinite(arc.observations.magnitude))
+    magnitudes = arc.observations.magnitude
+    is_real = (magnitudes > BRIGHTEST) & (magnitudes < FAINTEST) & (magnitudes != 0)
+    rows = np.flatnonzero(used & is_real)
     if not len(rows):
         return None
     bands = group(arc.observations.band[rows])
     known = bands.spread([_to_v(band, comet) for band in bands.values])
     dimming = _dimming(target_au[rows], arc.observer_au[rows], arc.sun_au[rows], SLOPE_G, comet)
-    each = arc.observations.magnitude[rows] - dimming
+    each = magnitudes[rows] - dimming
     # A magnitude with no band might be blue or red; such count only if they are nearly all.
     with_band = np.isfinite(known)
     enough = 10 * np.count_nonzero(with_band) >= len(rows)
@@ -73,14 +77,19 @@ def _dimming(
 ) -> Floats:
     """Apparent minus absolute magnitude."""
     from_sun, from_observer = target_au - sun_au, target_au - observer_au
-    r2, delta2 = np.vecdot(from_sun, from_sun), np.vecdot(from_observer, from_observer)
+    r2: Floats = np.vecdot(from_sun, from_sun)
+    delta2: Floats = np.vecdot(from_observer, from_observer)
     if comet:
-        return 2.5 * np.log10(delta2) + COMET_SLOPE_K / 2 * np.log10(r2)  # type: ignore[no-any-return]
+        return 2.5 * np.log10(delta2) + COMET_SLOPE_K / 2 * np.log10(r2)
     cos_phase = np.vecdot(from_sun, from_observer) / np.sqrt(r2 * delta2)
+    return 2.5 * np.log10(r2 * delta2 / _phase_function(cos_phase, g))
+
+
+def _phase_function(cos_phase: Floats, g: float) -> Floats:
+    """The brightness as a share of that at opposition."""
     cos_phase = np.maximum(cos_phase, _LARGEST_PHASE_COS)
     tan_half = np.sqrt(np.abs(1 - cos_phase) / (1 + cos_phase))
-    lit = (1 - g) * np.exp(-3.33 * tan_half**0.63) + g * np.exp(-1.87 * tan_half**1.22)
-    return 2.5 * np.log10(r2 * delta2 / np.abs(lit))  # type: ignore[no-any-return]
+    return np.abs((1 - g) * np.exp(-3.33 * tan_half**0.63) + g * np.exp(-1.87 * tan_half**1.22))
 
 
 def _to_v(band: str, comet: bool) -> float:

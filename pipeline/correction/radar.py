@@ -90,8 +90,8 @@ def _partials_by_state(receiver: Floats, down: Leg, up: Leg) -> tuple[Floats, Fl
 def _swing(leg: Leg, relative_state: Floats) -> Floats:
     """The rate at which the line of sight turns."""
     velocity = relative_state[:, 3:]
-    across = velocity - leg.direction * np.vecdot(leg.direction, velocity)[:, None]
-    return across / (C * leg.days[:, None])  # type: ignore[no-any-return]
+    across: Floats = velocity - leg.direction * np.vecdot(leg.direction, velocity)[:, None]
+    return across / (C * leg.days[:, None])
 
 
 def _small_delays(arc: Arc, receiver: Floats, down: Leg, up: Leg) -> tuple[Floats, Floats]:
@@ -145,4 +145,5 @@ def _turn(antenna_au: Floats, axis: Floats, days: Floats) -> Floats:
 
 
 def _norm(vectors: Floats) -> Floats:
-    return np.sqrt(np.vecdot(vectors, vectors))  # type: ignore[no-any-return]
+    squares: Floats = np.vecdot(vectors, vectors)
+    return np.sqrt(squares)

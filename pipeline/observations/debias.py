@@ -69,8 +69,8 @@ def _usual_column(station: str, year: int) -> int:
 def healpix_tile(ra_rad: Floats, dec_rad: Floats) -> Integers:
     """The tile's number, ring by ring from the north: Górski et al. 2005, ApJ 622, 759.
 
-    The table's README does not name its order. In ring order it agrees with OrbFit's biases
-    and is smooth over the sky; in nested order it is neither.
+    The table's README does not name its order. In ring order it agrees with OrbFit's biases;
+    in nested order it does not.
     """
     z, quarters = np.sin(dec_rad), ra_rad / (math.pi / 2) % 4
     return np.where(np.abs(z) <= 2 / 3, _tile_in_belt(z, quarters), _tile_in_cap(z, quarters))

@@ -135,8 +135,10 @@ _PACKING = _compile({
 
 # Unpacked names as people write them: with a proper name attached, or without the space.
 _PROPER_NAME = r"(?:\s*\(.*\))?"
+_DISCOVERERS = r"(?:\s*\(.*\)| (?-i:[A-Z])[^\d(]{2,}(?<!-[A-Z])(?<! [A-Z]))?"
 _TIDYING = _compile({
-    rf"(?i)(1[6-9]\d\d|20\d\d|A[6-9]\d\d)[ _]?({_HALF_MONTH})({_LETTER}) ?(\d{{0,7}})":
+    rf"(?i)(1[6-9]\d\d|20\d\d|A[6-9]\d\d)[ _]?({_HALF_MONTH})({_LETTER}) ?(\d{{0,7}})"
+    r"(?: \([^\d]{3,}\))?":
         lambda year, half, letter, cycle: _provisional(
             int(year.upper().replace("A", "1")), half.upper(), letter.upper(), int(cycle or 0)),
     r"(?i)(\d{4})[ _]?(P-?L|T-?[123])":
@@ -146,16 +148,17 @@ _TIDYING = _compile({
         lambda number, kind, piece: f"{number}{kind.upper()}{_fragment(piece)}",
     rf"([1-9]\d{{0,3}}[PDI])(-[A-Z]{{1,2}})?/.*?(-[A-Z]{{1,2}})?{_PROPER_NAME}":
         lambda comet, before, after: comet + (before or after or ""),
-    rf"(?i)({_COMET})/ ?(\d{{1,4}})[ _]?({_HALF_MONTH}{_LETTER}?) ?(\d*)(-[A-Z])?{_PROPER_NAME}":
+    rf"(?i)({_COMET})/ ?(\d{{1,4}})[ _]?({_HALF_MONTH}{_LETTER}?) ?(\d*)(-[A-Z])?{_DISCOVERERS}":
         lambda kind, year, letters, order, piece:
             f"{kind}/{year} {letters}{order}{piece or ''}".upper(),
     r"\(([1-9]\d{0,7})\) ?(?:\D|\d{4} ).*": lambda number: number,
     rf"([1-9]\d{{0,7}}) (?:[A-Z'`][^\d\s(]*[a-z][^\d(]*{_PROPER_NAME}|\(.*\))":
         lambda number: number,
-    rf"([1-9]\d{{0,7}}) [^\d(]+ \([12A]\d{{3}} {_HALF_MONTH}{_LETTER}\d*\)":
+    rf"([1-9]\d{{0,7}}) (?:[^\d(]+ \()?[12A]\d{{3}} {_HALF_MONTH}{_LETTER}\d*\)?":
         lambda number: number,
-    r"\(([12A]\d{3} [-A-Z\d]+)\)": lambda inner: normalize(inner),
 })  # fmt: skip
+_IN_BRACKETS = re.compile(r"\(([12A]\d{3} [-A-Z\d]+)\)")
+_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", string.digits)
 
 
 def _apply(rules: _Rules, name: str) -> str | None:
@@ -185,7 +188,9 @@ def pack(designation: str) -> str:
 @lru_cache(maxsize=4096)
 def normalize(name: str) -> str:
     """One spelling of any name: unpacked, or else as it is, being an observer's own."""
-    name = " ".join(name.split())
+    name = " ".join(name.translate(_SUBSCRIPTS).split())
+    if bracketed := _IN_BRACKETS.fullmatch(name):
+        name = bracketed[1]
     return _apply(_UNPACKING, name) or _apply(_TIDYING, name) or name
 
 

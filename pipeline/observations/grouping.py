@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from piazzi.ephemeris.arrays import Integers, Mask
+from piazzi.pipeline.text.cells import distinct
 
 
 class Groups(NamedTuple):
@@ -23,14 +24,7 @@ class Groups(NamedTuple):
 
 
 def group(column: NDArray[Any]) -> Groups:
-    """Sorts nothing, and looks only once at each run of equal rows."""
-    if not len(column) or column.strides == (0,):
-        return Groups(column[:1].tolist(), np.zeros(len(column), np.intp))
-    starts = run_starts(column)
-    runs = column[starts].tolist()
-    places = {value: place for place, value in enumerate(dict.fromkeys(runs))}
-    index = np.fromiter(map(places.__getitem__, runs), np.intp, len(runs))
-    return Groups(list(places), index[np.cumsum(starts) - 1])
+    return Groups(*distinct(column))
 
 
 def group_jointly(*columns: Groups) -> Groups:

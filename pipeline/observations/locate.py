@@ -36,11 +36,13 @@ class Observers(NamedTuple):
     transmitter_itrf_km: Floats
 
     def select(self, rows: Rows) -> "Observers":
-        return Observers(*(column[rows] for column in self))  # type: ignore[arg-type]
+        offsets_km = self.itrf_km, self.icrf_km, self.transmitter_itrf_km
+        return Observers(self.center[rows], *(offset[rows] for offset in offsets_km))
 
     @property
     def in_space(self) -> Mask:
-        return self.icrf_km.any(axis=1) | (self.center != EARTH_ID)  # type: ignore[no-any-return]
+        aloft: Mask = self.icrf_km.any(axis=1) | (self.center != EARTH_ID)
+        return aloft
 
     @property
     def longitude_turns(self) -> Floats:

@@ -25,6 +25,9 @@ _DUAL_STATUS = {
 _DECIMAL_ROUNDING_ARCSEC = 0.036
 # A report is compared with this many that follow it in time: more than there are formats.
 _NEIGHBOURS = 8
+# A record and its conversion to decimal degrees and seconds differ by less than this `_distance`.
+_COPY_DISTANCE = 0.125
+_PRECISIONS = ("precision_time_days", "precision_ra_s", "precision_dec_arcsec")
 
 
 def find_links(found: Astrometry) -> set[Link]:
@@ -103,7 +106,7 @@ def drop_duplicates(found: Astrometry) -> Astrometry:
 
     Two reports are one observation if object and station agree, and time and place agree to the
     rounding of the coarser. Exposures in quick succession can agree that well too. So in one
-    series (one file, one precision) only equal rows are duplicates, and a report absorbs no more
+    series (one file, one precision) only copies are duplicates, and a report absorbs no more
     than one row from each other series.
     """
     table = found.observations
@@ -113,24 +116,14 @@ def drop_duplicates(found: Astrometry) -> Astrometry:
         return found
     a, b = table[first], table[second]
     distance = _distance(a, b, np.maximum(rounding_days[first], rounding_days[second]))
-    same_series = _equal(
-        a, b, "file", "precision_time_days", "precision_ra_s", "precision_dec_arcsec"
-    )
-    copies = _equal(
-        a, b, "utc_mjd", "utc_day_fraction", "ra_rad", "dec_rad", "radar_value", "magnitude"
-    )
-    distance[same_series] = np.where(copies & (distance < 1), -1, np.inf)[same_series]
+    same_series = _equal(a, b, "file", *_PRECISIONS)
+    copies = (distance < _COPY_DISTANCE) & ~(abs(a.magnitude - b.magnitude) > 0)
+    distance[same_series] = np.where(copies, -1, np.inf)[same_series]
     pairs = np.flatnonzero(distance < 1)
     pairs = pairs[np.argsort(distance[pairs], kind="stable")]
-    kept_for = _group(
-        table, first[pairs].tolist(), second[pairs].tolist(), same_series[pairs].tolist()
-    )
-    return found.exclude(
-        {
-            row: f"a duplicate of {table.file[kept]}, line {table.line[kept]}"
-            for row, kept in kept_for.items()
-        }
-    )
+    kept_for = _group(table, *(column[pairs].tolist() for column in (first, second, same_series)))
+    where = {row: f"{table.file[kept]}, line {table.line[kept]}" for row, kept in kept_for.items()}
+    return found.exclude({row: f"a duplicate of {line}" for row, line in where.items()})
 
 
 def _close_in_time(table: Observations, rounding_days: Floats) -> tuple[Integers, Integers]:
@@ -189,8 +182,12 @@ def _distance(a: Observations, b: Observations, rounding_days: Floats) -> Floats
 
 
 def _equal(a: Observations, b: Observations, *columns: str) -> Mask:
-    pairs = [(getattr(a, name), getattr(b, name)) for name in columns]
-    return np.array([(x == y) | ((x != x) & (y != y)) for x, y in pairs]).all(axis=0)
+    """Row by row, where NaN equals NaN."""
+    equal = np.ones(len(a), bool)
+    for name in columns:
+        x, y = getattr(a, name), getattr(b, name)
+        equal &= (x == y) | ((x != x) & (y != y))
+    return equal
 
 
 def _group(
@@ -199,8 +196,7 @@ def _group(
     """Join the pairs, closest first. Gives the row that is kept for each row that is not."""
     rows = sorted({*first, *second})
     chosen = table[np.array(rows, dtype=np.intp)]
-    precisions = (chosen.precision_time_days, chosen.precision_ra_s, chosen.precision_dec_arcsec)
-    steps = [np.nan_to_num(precision).tolist() for precision in precisions]
+    steps = [np.nan_to_num(getattr(chosen, name)).tolist() for name in _PRECISIONS]
     series = dict(zip(rows, zip(chosen.file.tolist(), *steps, strict=True), strict=True))
     lacks = (np.isnan(chosen.rms_dec_arcsec), chosen.catalogue == "", chosen.mode == "")
     # Among equals the more cautious error wins, so that the order of the rows does not matter.

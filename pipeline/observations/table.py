@@ -125,7 +125,9 @@ class Observations:
     def __getitem__(self, rows: Rows) -> Self:
         if isinstance(rows, slice):
             return type(self)(**{name: column[rows] for name, column in vars(self).items()})
-        indices = np.arange(len(self))[rows] if np.asarray(rows).dtype == bool else np.asarray(rows)
+        indices: Integers = np.asarray(rows)
+        if indices.dtype == bool:
+            indices = np.arange(len(self))[indices]
         return type(self)(**{name: _take(column, indices) for name, column in vars(self).items()})
 
 

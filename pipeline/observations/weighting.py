@@ -39,9 +39,9 @@ class Weights:
     source: Texts
     forced: Integers
     given: Mask
+    """Whether the sigmas began as those of another fitter."""
     by_default: Mask
     """The rows that still have the sigma of their station and era."""
-    """Whether the sigmas began as those of another fitter."""
 
     def assign(self, rows: Mask, sigmas_arcsec: Floats, source: str) -> None:
         """New sigmas (n, 2) for some rows. A NaN leaves that coordinate as it was."""

@@ -4,7 +4,8 @@ import csv
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from itertools import pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -67,6 +68,15 @@ class Sheet:
         cells: Cells = characters.view(f"S{width}")[:, 0]
         return np.strings.strip(cells) if b" " in cells.tobytes() else cells
 
+    def row(self, index: int) -> list[str]:
+        bounds = pairwise(self.edges[index].tolist())
+        return [as_text(self.content[start + 1 : end].tobytes()) for start, end in bounds]
+
+    def rows(self, which: slice | Mask) -> Self:
+        return replace(
+            self, lines=self.lines[which], overfull=self.overfull[which], edges=self.edges[which]
+        )
+
     def texts(self, column: int) -> list[str]:
         return [as_text(cell) for cell in self.cells(column).tolist()]
 
@@ -87,7 +97,7 @@ def read_delimited(text: str, is_header: IsHeader, *, name: str = "the table") -
         raise InputError(f"{name}: more than the limit of {MAX_HEADERS:,} different headers")
     rows = np.flatnonzero(~skipped)
     owners = np.array([first_lines[header] for header in headers.values()])
-    owner_of_row = owners[np.searchsorted(list(headers), rows) - 1]
+    owner_of_row = owners[np.searchsorted(list(headers)[1:], rows)]
     sheets = []
     for index in sorted(first_lines.values()):
         own = rows[owner_of_row == index]
@@ -179,12 +189,24 @@ def _scan(
         line = lines[index].strip(" ")
         if not line.strip(_DELIMITERS + '"-=:+'):
             skipped[index] = True
-        elif _is_comment(line, header) or _is_prose(line, header):
+        elif _is_comment(line, header):
             notes.append(line)
             skipped[index] = True
         elif wordy[index] and (later := _as_header(line, is_header)):
             headers[index], skipped[index] = later, True
+        elif _is_prose(line, header):
+            notes.append(line)
+            skipped[index] = True
+    for index in np.flatnonzero(~(wordy | marked)[:first]).tolist():
+        skipped[index] = not _is_early_row(lines[index], header)
     return headers, skipped, notes
+
+
+def _is_early_row(line: str, header: Header) -> bool:
+    """Sorting a file may put rows above its header. Unlike a title, they hold several decimals."""
+    cells = split_row(line, header.delimiter)
+    decimals = sum(bool(re.search(r"\d[.,]\d", cell)) for cell in cells)
+    return len(cells) == len(header.names) and decimals > 1
 
 
 def _is_prose(line: str, header: Header) -> bool:
@@ -222,9 +244,8 @@ def _cut(lines: _Lines, rows: Integers, header: Header, header_index: int) -> Sh
         zeros = np.flatnonzero(extra == 0)[: len(odd) * count + 1] + len(content)
         edges[list(odd)] = sliding_window_view(zeros, count + 1)[::count]
         content = np.concatenate([content, extra])
-    if not kept.all():
-        rows, overfull, edges = rows[kept], overfull[kept], edges[kept]
-    return Sheet(*header, header_index + 1, rows + 1, overfull, content, edges)
+    sheet = Sheet(*header, header_index + 1, rows + 1, overfull, content, edges)
+    return sheet if kept.all() else sheet.rows(kept)
 
 
 def _split_odd_rows(

@@ -31,6 +31,7 @@ _BYTE_ORDER_MARKS = {
 _BINARY_KINDS = {
     b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "an Office document; save the sheet as CSV",
+    b"{\\rtf": "a rich-text document; save it as plain text",
     b"%PDF": "a PDF document",
     b"SIMPLE  =": "a FITS file",
     b"\x89PNG": "an image",
@@ -39,10 +40,9 @@ _BINARY_KINDS = {
     b"\xfd7zXZ": "an xz archive; unpack it, or use gzip",
 }
 # What editors, mailers and web pages put in place of the plain character, or between files.
-_LOOKALIKES = {"\xa0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": "", "\u200b": ""}
-_FULL_WIDTH = re.compile(
-    "[\uff0b\uff0d\uff0e\uff10-\uff1a]+"
-)  # digits and signs of East Asian keyboards
+_LOOKALIKES = {"\xa0": " ", "\u202f": " ", "\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": ""}
+# The digits and signs of East Asian keyboards.
+_FULL_WIDTH = re.compile("[\uff0b\uff0d\uff0e\uff10-\uff1a]+")
 
 
 def read_text(path: str | os.PathLike[str]) -> str:

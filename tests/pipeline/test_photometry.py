@@ -76,3 +76,7 @@ def test_h_of_2024_yr4_agrees_with_jpls(data):
     assert absolute_magnitude(arc, target_au, arc.optical).h == pytest.approx(
         jpl.magnitude.h, abs=0.1
     )
+
+
+def test_placeholders_are_no_magnitudes():
+    assert absolute([20.0, 0.0, 99.9, 99.9, -99.0], ["V"] * 5).h == pytest.approx(20 - DIMMING)

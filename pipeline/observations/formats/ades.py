@@ -1,5 +1,6 @@
 """The fields of ADES 2022: their order, and what the schema (general.xsd) lets each hold."""
 
+import re
 from typing import NamedTuple, TypeVar
 
 _Rule = TypeVar("_Rule")
@@ -39,6 +40,11 @@ CONTEXT = "obsContext"
 """The annotation that holds a row's header block, in the lines of PSV."""
 SIMULATED = "simulated"
 """The remark, or the comment of an 80-column header, that marks rows as simulated."""
+
+
+def marks_simulated(remark: str) -> bool:
+    return bool(re.match(rf"{SIMULATED}\b", remark, re.IGNORECASE))
+
 
 # Fields that stand or fall together: those needed, and those that may come with them.
 GROUPS = (

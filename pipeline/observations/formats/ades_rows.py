@@ -99,14 +99,11 @@ def _complete(row: Row) -> Row:
     names = sort_name(row.pop("designation", "unnamed"))
     if not names[0]:
         row.pop("provID", None)
-    row |= {
-        field: name
-        for field, name in zip(("permID", "provID", "trkSub"), names, strict=True)
-        if name
-    }
+    fields = zip(("permID", "provID", "trkSub"), names, strict=True)
+    row |= {field: name for field, name in fields if name}
     if row.get("artSat") == names[2]:
         del row["trkSub"]
-    if row.pop("simulated", "") and not row.get("remarks", "").lower().startswith(ades.SIMULATED):
+    if row.pop("simulated", "") and not ades.marks_simulated(row.get("remarks", "")):
         row["remarks"] = f"{ades.SIMULATED}; {row.get('remarks', '')}".removesuffix("; ")
     if row.get("precTime", "").startswith("694."):  # A minute, which ADES rounds.
         row["precTime"] = "694"
@@ -128,11 +125,7 @@ class Losses:
             short, serial = stem[:7], 0
             while not short or short in self._taken or normalize_temporary(short) != short:
                 serial += 1
-                short = (
-                    f"{stem[: 7 - len(str(serial))]}{serial}"
-                    if serial < 10
-                    else f"n{serial + len(self.names)}"
-                )
+                short = f"{stem[:6]}{serial}" if serial < 10 else f"n{serial + len(self.names)}"
             self._taken.add(short)
             self.names[name] = short
         return self.names[name]

@@ -23,8 +23,9 @@ def _error_names(angle: str) -> str:
 
 # Plain names, in lower case and without punctuation.
 _ALIASES = {
-    "object": "object objectname objectid objid obj designation desig name target targetname",
-    "id": "id asteroid comet body",
+    "object": "object objectname objectid objid obj designation desig name target targetname "
+    "asteroidname mpcdesignation packeddesignation ssobjectid",
+    "id": "id asteroid comet body orbitid tracklet trackletid track trackid",
     "permID": "number",
     "alias": "provisional provisionaldesignation",
     "stn": "station stationcode site sitecode observatory observatorycode obscode mpccode",
@@ -42,6 +43,9 @@ _ALIASES = {
     "decSign": "decsign sign",
     "rmsRA": _error_names("ra") + " sigmaracosdec rmsracosdec",
     "rmsDec": _error_names("dec"),
+    "rmsBoth": "astrometricsigma astrometricerror poserr possigma sigmaarcsec rmsarcsec",
+    "timeScale": "timesys timescale",
+    "equinox": "equinox radesys radecsys",
     "mag": "magnitude",
     "band": "filter",
     "astCat": "catalog catalogue",
@@ -50,14 +54,15 @@ _ALIASES = {
 _FIELD_OF = {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()} | {
     name.lower(): name for name in ades.FIELDS
 }
-_SCALES = {"utc": "utc", "ut": "utc", "tai": "tai", "tt": "tt", "tdb": "tdb"}
+_SYMBOLS = str.maketrans({"°": "deg", "α": "ra", "δ": "dec"})
+SCALES = {"utc": "utc", "ut": "utc", "tai": "tai", "tt": "tt", "tdb": "tdb"}
 _UNITS = {
     **dict.fromkeys(("degrees", "degree", "deg", "d", "dms"), "degrees"),
     **dict.fromkeys(("hours", "hour", "hrs", "hr", "h", "hms", "hhmmss"), "hours"),
     **dict.fromkeys(("radians", "rad"), "radians"),
-    **{"arcsec": "arcsec", "mas": "mas"},
-    **dict.fromkeys(("j2000", "2000", "icrs", "icrf", "iso", "ddmmss", "s"), ""),
-    **_SCALES,
+    **{"arcmin": "arcmin", "arcsec": "arcsec", "mas": "mas", "s": "seconds", "sec": "seconds"},
+    **dict.fromkeys(("j2000", "2000", "icrs", "icrf", "iso", "ddmmss"), ""),
+    **SCALES,
 }
 TIME_FIELDS = ("obsTime", "jd", "mjd", "timestamp", "date", "time", "year")
 
@@ -73,22 +78,20 @@ class Column(NamedTuple):
 @lru_cache(maxsize=1024)
 def recognize(title: str) -> tuple[str, str]:
     """The field that a column's title means and the unit it states: "RA (deg)" is ra in degrees."""
-    key, unit = (
-        re.sub(
-            "[^a-z0-9]",
-            "",
-            title[:80].lower().replace("°", "deg").replace("α", "ra").replace("δ", "dec"),
-        ),
-        "",
-    )
+    if title.lower() in ("de-", "dec-", "+/-"):  # As VizieR names the column of the sign.
+        return "decSign", ""
+    key, units = re.sub("[^a-z0-9]", "", title[:80].lower().translate(_SYMBOLS)), [""]
     while key not in _FIELD_OF:
-        if key in _SCALES:
-            return "time", _SCALES[key]
+        if key in SCALES:
+            return "time", SCALES[key]
         suffixes = [suffix for suffix in _UNITS if key.endswith(suffix)]
         if not suffixes:
             return "", ""
         suffix = next((s for s in suffixes if key[: -len(s)] in _FIELD_OF), max(suffixes, key=len))
-        key, unit = key[: -len(suffix)], unit or _UNITS[suffix]
+        key = key.removesuffix(suffix)
+        units.append(_UNITS[suffix])
+    # "MJD TDB (d)" states a scale before all else, and a last s may be only a plural's.
+    unit = max(units, key=lambda unit: (unit in SCALES, bool(unit), unit != "seconds"))
     return _FIELD_OF[key], unit
 
 
@@ -112,6 +115,8 @@ class Fields:
     file: str
     lines: Integers
     columns: dict[str, Column]
+    ignored: tuple[str, ...] = ()
+    """The titles that mean nothing here."""
     comma_may_group: bool = False
     _loaded: dict[str, Texts] = field(default_factory=dict)
 
@@ -126,15 +131,18 @@ class Fields:
         comma_may_group: bool = False,
     ) -> Self:
         columns: dict[str, Column] = {}
+        ignored = tuple(title for title in titles if title and not recognize(title)[0])
         for index, title in enumerate(titles):
             name, unit = recognize(title)
+            if not name:
+                continue
             if name in columns and columns[name].title == title:
                 raise InputError(f"{file}: two columns are named {title!r}; remove or rename one")
-            if name and (
-                name not in columns or _doubt(title, name) < _doubt(columns[name].title, name)
-            ):
+            if name not in columns or _doubt(title, name) < _doubt(columns[name].title, name):
                 columns[name] = Column(title, unit, partial(load, index))
-        return cls(file, lines, columns, comma_may_group)
+        if both := columns.pop("rmsBoth", None):
+            columns = {"rmsRA": both, "rmsDec": both} | columns
+        return cls(file, lines, columns, ignored, comma_may_group)
 
     @classmethod
     def of_rows(cls, file: str, lines: list[int], rows: list[dict[str, str]]) -> Self:
@@ -156,6 +164,10 @@ class Fields:
 
     def has_ades_title(self, name: str) -> bool:
         return name in self and self.columns[name].title.lower() == name.lower()
+
+    @property
+    def is_ades(self) -> bool:
+        return self.has_ades_title("obsTime") and self.has_ades_title("stn")
 
     def raw(self, name: str) -> Texts:
         if name not in self._loaded:

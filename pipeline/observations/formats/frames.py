@@ -1,12 +1,13 @@
-"""Reading typed tables: pandas DataFrames, astropy Tables, Arrow tables and Parquet files."""
+"""Reading typed tables: pandas DataFrames, astropy and Arrow tables, Parquet and ECSV files."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from piazzi.ephemeris.arrays import Texts
+from piazzi.ephemeris.arrays import Integers, Texts
 from piazzi.ephemeris.errors import InputError
 from piazzi.pipeline.observations.formats.fields import Fields, is_astrometry_header, recognize
 from piazzi.pipeline.observations.formats.tables import read_fields
@@ -32,38 +33,42 @@ def read_parquet(
 
     try:
         source = parquet.ParquetFile(pyarrow.BufferReader(content))
-        groups = [source.metadata.row_group(i) for i in range(source.metadata.num_row_groups)]
-        if (
-            source.metadata.num_rows > MAX_LINES
-            or sum(g.total_byte_size for g in groups) > MAX_FILE_BYTES
-        ):
-            raise InputError(
-                f"{file}: holds more than the limit of {MAX_LINES:,} rows "
-                f"or {MAX_FILE_BYTES // 2**20} MiB; split it"
-            )
+        _check_size(source.metadata, file)
         table = source.read([name for name in source.schema_arrow.names if recognize(name)[0]])
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"{file}: the Parquet data is damaged or cut short") from error
     return read_frame(table, file, settings, annotate=annotate)
 
 
-def read_frame(table: Any, name: str, settings: ReadSettings, *, annotate: bool) -> Astrometry:
-    """A row's place in the table, counted from 1, stands for its line."""
-    if hasattr(table, "colnames"):
-        columns = [
-            column
-            for title in table.colnames
-            for column in _from_astropy(title, table[title], name)
-        ]
-    elif hasattr(table, "iloc"):
-        columns = _from_pandas(table)
-    elif hasattr(table, "column_names"):
-        columns = [
-            (title, column.to_numpy)
-            for title, column in zip(table.column_names, table.columns, strict=True)
-        ]
-    else:
-        raise InputError(f"cannot read astrometry from a {type(table).__name__}")
+def _check_size(metadata: Any, file: str) -> None:
+    size = sum(metadata.row_group(i).total_byte_size for i in range(metadata.num_row_groups))
+    if metadata.num_rows > MAX_LINES or size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{file}: holds more than the limit of {MAX_LINES:,} rows "
+            f"or {MAX_FILE_BYTES // 2**20} MiB; split it"
+        )
+
+
+def read_ecsv(text: str, file: str, settings: ReadSettings, *, annotate: bool) -> Astrometry:
+    """Astropy's text format, whose comments hold the units and time scales."""
+    from astropy.table import Table
+
+    lines = text.split("\n")
+    try:
+        table = Table.read(lines, format="ascii.ecsv")
+    except Exception as error:  # Astropy lets through whatever its parsers raise.
+        cause = str(error).partition("\n")[0][:200]
+        raise NoAstrometryError(f"{file}: the ECSV table is damaged: {cause}") from error
+    filled = [number for number, line in enumerate(lines, 1) if re.match(r"\s*[^#\s]", line)]
+    row_lines = np.array(filled[1 : len(table) + 1])
+    return read_frame(table, file, settings, annotate=annotate, lines=row_lines)
+
+
+def read_frame(
+    table: Any, name: str, settings: ReadSettings, *, annotate: bool, lines: Integers | None = None
+) -> Astrometry:
+    """Without `lines`, a row's place in the table, counted from 1, stands for its line."""
+    columns = _columns(table, name)
     titles = [title for title, _ in columns]
     if not is_astrometry_header(titles):
         raise NoAstrometryError(
@@ -72,10 +77,21 @@ def read_frame(table: Any, name: str, settings: ReadSettings, *, annotate: bool)
         )
     if not len(table):
         raise NoAstrometryError(f"{name}: has no rows")
-    fields = Fields.of(
-        name, np.arange(1, len(table) + 1), titles, lambda index: _plain(columns[index][1]())
-    )
+    lines = np.arange(1, len(table) + 1) if lines is None else lines
+    fields = Fields.of(name, lines, titles, lambda index: _plain(columns[index][1]()))
     return read_fields(fields, settings, Faults(), annotate=annotate)
+
+
+def _columns(table: Any, name: str) -> _Columns:
+    if hasattr(table, "colnames"):
+        parts = (_from_astropy(title, table[title], name) for title in table.colnames)
+        return [column for part in parts for column in part]
+    if hasattr(table, "iloc"):
+        return _from_pandas(table)
+    if hasattr(table, "column_names"):
+        pairs = zip(table.column_names, table.columns, strict=True)
+        return [(title, column.to_numpy) for title, column in pairs]
+    raise InputError(f"cannot read astrometry from a {type(table).__name__}")
 
 
 def _from_pandas(frame: Any) -> _Columns:
@@ -136,9 +152,8 @@ def _plain(column: Any) -> Texts:
     if values.dtype.kind in "iuf" and not (values.dtype.kind != "f" and (values > 2**53).any()):
         return np.where(missing, np.nan, values.astype(float))
     if values.dtype.kind == "M":
-        return np.where(
-            missing | np.isnat(values), b"", values.astype("datetime64[us]").astype("S26")
-        )
+        iso = values.astype("datetime64[us]").astype("S26")
+        return np.where(missing | np.isnat(values), b"", iso)
     texts = [
         as_text(x) if isinstance(x, bytes) else "" if x is None else str(x) for x in values.tolist()
     ]

@@ -13,6 +13,7 @@ _TIME = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d+)?"
 _MEASUREMENT = (
     rf"(?P<time>{_TIME})\s+(?P<value>[-+]?[\d.]+)\s+(?P<sigma>[\d.]+)\s+(?P<unit>us|Hz)\s"
 )
+_PART_OF_A_ROW = re.compile(r"\d\s+(us|Hz)\s|\d{4}-\d\d-")
 _BOUNCE = "COM|PP|C|P"
 _ANTENNA = r"[-A-Z\d]\d\d?|[A-Za-z]{3,}(?: ?[Bb]ank|[- ]?\d\d\b)?(?: \([^()]*\))?"
 # JPL's page gives the receiver first and the bounce point last; OrbFit keeps an older order.
@@ -39,30 +40,30 @@ def is_jpl_radar(text: str) -> bool:
 
 
 def read_jpl_radar(text: str, file: str, settings: ReadSettings, *, annotate: bool) -> Astrometry:
-    rows, lines, damaged, faults, commented, prose = [], [], [], Faults(), 0, 0
+    rows: dict[int, dict[str, str]] = {}
+    damaged, faults, commented, prose = [], Faults(), 0, 0
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        time = re.search(_TIME, line)
-        is_record = time or re.search(r"\d\s+(us|Hz)\s|\d{4}-\d\d-", line)
         if line.startswith(("#", "!")):
-            commented += bool(is_record)
-        elif time and (
-            match := next(
-                filter(None, (layout.fullmatch(line, time.start()) for layout in _LAYOUTS)), None
-            )
-        ):
-            row = _as_ades(line[: time.start()], match)
-            if unknown := [match[end] for end in ("trx", "rcv") if not row[end]]:
+            commented += bool(_PART_OF_A_ROW.search(line))
+        elif match := _match_row(line):
+            if unknown := [name for name in match.group("trx", "rcv") if not antenna_code(name)]:
                 faults[len(rows)] = f"the antenna {quote(unknown[0])} is unknown; give its MPC code"
-            rows.append(row)
-            lines.append(number)
-        elif is_record:
+            rows[number] = _as_ades(line[: match.start()], match)
+        elif _PART_OF_A_ROW.search(line):
             damaged.append(Exclusion(file, number, "", "not a whole row of JPL's radar table"))
         else:
             prose += bool(line)
-    found = read_fields(Fields.of_rows(file, lines, rows), settings, faults, annotate=annotate)
-    return replace(
-        found, excluded=found.excluded + tuple(damaged), notices=passed_over(file, commented, prose)
-    )
+    fields = Fields.of_rows(file, list(rows), list(rows.values()))
+    found = read_fields(fields, settings.for_fixed_format(), faults, annotate=annotate)
+    notices = passed_over(file, commented, prose)
+    return replace(found, excluded=found.excluded + tuple(damaged), notices=notices)
+
+
+def _match_row(line: str) -> re.Match[str] | None:
+    """All but the object's name, which is whatever stands before the time."""
+    if not (time := re.search(_TIME, line)):
+        return None
+    return next(filter(None, (layout.fullmatch(line, time.start()) for layout in _LAYOUTS)), None)
 
 
 def _as_ades(name: str, match: re.Match[str]) -> dict[str, str]:

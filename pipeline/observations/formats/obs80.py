@@ -17,8 +17,9 @@ from piazzi.pipeline.observations.formats.obs80_headers import (
     header_contexts,
     known_catalogue,
     simulated_rows,
+    with_commented_sites,
 )
-from piazzi.pipeline.observations.formats.obs80_lines import WIDTH, Page, Records, find_records
+from piazzi.pipeline.observations.formats.obs80_lines import Page, Records, find_records
 from piazzi.pipeline.observations.formats.obs80_pairs import (
     RADAR,
     SECOND_LINES,
@@ -28,6 +29,7 @@ from piazzi.pipeline.observations.formats.obs80_pairs import (
     pair_lines,
     read_echoes,
 )
+from piazzi.pipeline.observations.formats.obs80_repairs import WIDTH
 from piazzi.pipeline.observations.formats.values import (
     Faults,
     calendar_to_mjd,
@@ -62,6 +64,7 @@ def read_obs80(text: str, file: str, *, annotate: bool = False) -> Astrometry:
         file=np.array(file, dtype=object),
         line=records.lines,
     )
+    observations = with_commented_sites(observations, page)
     unread = np.isnan(observations.magnitude) & ~has_code(records, RADAR + SECOND_LINES)
     unread &= records.field(66, 70) != b" " * 5
     notices = passed_over(file, page.commented, page.prose) + unread_magnitudes(file, unread)
@@ -75,9 +78,7 @@ def read_obs80(text: str, file: str, *, annotate: bool = False) -> Astrometry:
 def _names(records: Records, faults: Faults) -> tuple[Texts, dict[str, Texts]]:
     fields, rows = distinct(records.field(1, 12))
     names = [unpack_columns(field.decode("latin-1")) for field in fields]
-    designations = spread(
-        [number or provisional or own for number, provisional, own in names], rows
-    )
+    designations = spread([next(filter(None, three), "") for three in names], rows)
     faults.note(designations == "", "no designation in columns 1-12")
     return designations, {
         "provID": spread([provisional for _, provisional, _ in names], rows),
@@ -112,14 +113,9 @@ def _places(records: Records, faults: Faults) -> dict[str, Any]:
     ra, dec = match_numerals(_RA, ra_cells), match_numerals(_DEC, dec_cells)
     ra_s, precision_ra_s = sexagesimal(ra.values, ra.decimals)
     dec_arcsec, precision_dec_arcsec = sexagesimal(dec.values[1:], dec.decimals[1:])
-    faults.note(
-        optical & ~(ra_s <= DAY_S), "the right ascension {} is not a valid HH MM SS.ss", ra_cells
-    )
-    faults.note(
-        optical & ~(dec_arcsec <= 90 * 3600),
-        "the declination {} is not a valid sDD MM SS.s",
-        dec_cells,
-    )
+    bad_ra, bad_dec = optical & ~(ra_s <= DAY_S), optical & ~(dec_arcsec <= 90 * 3600)
+    faults.note(bad_ra, "the right ascension {} is not a valid HH MM SS.ss", ra_cells)
+    faults.note(bad_dec, "the declination {} is not a valid sDD MM SS.s", dec_cells)
     return {
         "ra_rad": np.where(ra_s == DAY_S, 0, ra_s) * (15 * ARCSEC_RAD),
         "dec_rad": dec.values[0] * dec_arcsec * ARCSEC_RAD,
@@ -216,23 +212,15 @@ def _one_row_a_measurement(
     found = replace(found, excluded=found.excluded + found.exclusions(reasons))
     single[list(faults)] = False
     optical = found if single.all() and not echoes else found.take(np.flatnonzero(single & ~radar))
-    return (
-        Astrometry.concatenate([optical, _radar(found, echoes)]).in_line_order()
-        if echoes
-        else optical
-    )
+    if not echoes:
+        return optical
+    return Astrometry.concatenate([optical, _radar(found, echoes)]).in_line_order()
 
 
 def _radar(found: Astrometry, echoes: list[tuple[int, Echo]]) -> Astrometry:
     chosen = found.take(np.array([row for row, _ in echoes]))
     table = chosen.observations
-    measured = dict(
-        zip(
-            Echo._fields,
-            map(np.array, zip(*(echo for _, echo in echoes), strict=True)),
-            strict=True,
-        )
-    )
+    measured = {name: np.array([getattr(e, name) for _, e in echoes]) for name in Echo._fields}
     for name in ("kind", "radar_from_surface"):
         measured[name] = measured[name].astype(np.int8)
     days, fraction = np.divmod(round_to_second(table.utc_day_fraction), 1)

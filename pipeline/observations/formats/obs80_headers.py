@@ -2,24 +2,65 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from piazzi.ephemeris.arrays import Integers, Texts
 from piazzi.pipeline.observations.formats import codes
-from piazzi.pipeline.observations.formats.ades import SIMULATED
+from piazzi.pipeline.observations.formats.ades import marks_simulated
 from piazzi.pipeline.observations.formats.context import context_from_header
 from piazzi.pipeline.observations.formats.obs80_lines import Page
-from piazzi.pipeline.text.cells import map_cells, spread
+from piazzi.pipeline.observations.table import Observations
+from piazzi.pipeline.text.cells import distinct, spread
 
-_SIMULATED = re.compile(rf"{SIMULATED}\b", re.IGNORECASE)
+# An observer with no code yet writes XXX, and the site in a comment (MPC, Guide to Astrometry).
+_NO_CODE_YET = "XXX"
+_ANGLE = r"([-+]?)(\d{1,3}(?:\.\d+)?)(?: (\d\d?(?:\.\d+)?))?(?: (\d\d?(?:\.\d+)?))?"
+_SITE = re.compile(
+    rf"Long\.? +{_ANGLE} *([EW]), *Lat\.? +{_ANGLE} *([NS]), *Alt\.? +(-?\d+(?:\.\d+)?) *m\b"
+)
 
 
 def simulated_rows(page: Page) -> Integers:
-    unmarked = np.broadcast_to("", len(page.records.lines))
-    marks = [header for header in page.headers if header[1] == "COD" or _SIMULATED.match(header[2])]
-    comments = fill_from_header(unmarked, page._replace(headers=marks), "COM", lambda comment: "1")
-    return map_cells(bool, comments.astype("S1"), np.int8)
+    comments, index = distinct(_comments(page, marks_simulated))
+    return spread([bool(comment) for comment in comments], index, np.int8)
+
+
+def with_commented_sites(table: Observations, page: Page) -> Observations:
+    """Give each record from XXX the position that its header states, as a roving observer's."""
+    comments, index = distinct(_comments(page, _SITE.match))
+    if not any(comments):
+        return table
+    sites = np.array([_site(comment) for comment in comments])[index]
+    rows = (table.station == _NO_CODE_YET) & (table.observer_system == "") & ~np.isnan(sites[:, 0])
+    return replace(
+        table,
+        observer_system=np.where(rows, "WGS84", table.observer_system),
+        observer_1=np.where(rows, sites[:, 0], table.observer_1),
+        observer_2=np.where(rows, sites[:, 1], table.observer_2),
+        observer_3=np.where(rows, sites[:, 2], table.observer_3),
+    )
+
+
+def _site(comment: str) -> tuple[float, float, float]:
+    """East longitude and latitude in degrees, and height in metres."""
+    if not (match := _SITE.match(comment)):
+        return np.nan, np.nan, np.nan
+    parts = match.groups("0")
+    return _degrees(*parts[:5]) % 360, _degrees(*parts[5:10]), float(parts[10])
+
+
+def _degrees(sign: str, degrees: str, minutes: str, seconds: str, side: str) -> float:
+    size = float(degrees) + float(minutes) / 60 + float(seconds) / 3600
+    return -size if (sign == "-") != (side in "WS") else size
+
+
+def _comments(page: Page, is_wanted: Callable[[str], object]) -> Texts:
+    """For each record, the last such comment of its batch."""
+    headers = [header for header in page.headers if header[1] == "COD" or is_wanted(header[2])]
+    blank = np.broadcast_to("", len(page.records.lines))
+    return fill_from_header(blank, page._replace(headers=headers), "COM", lambda text: text[:80])
 
 
 def known_catalogue(text: str) -> str:

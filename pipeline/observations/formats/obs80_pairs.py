@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from piazzi.ephemeris.arrays import Integers, Mask, Texts
+from piazzi.ephemeris.arrays import Floats, Integers, Mask, Texts
 from piazzi.pipeline.observations.formats.obs80_lines import Records
 from piazzi.pipeline.observations.formats.values import Faults
 from piazzi.pipeline.observations.table import Kind
@@ -82,15 +82,14 @@ def observer_columns(records: Records, partners: Integers, faults: Faults) -> di
         unit = second.field(33, 33)
         systems[rows] = np.where(unit == b"1", "ICRF_KM", np.where(unit == b"2", "ICRF_AU", ""))
         positions[:, rows] = _signed(_SIGNED, fields)
-    for row in paired[
-        (systems[paired] == "") | np.isnan(positions[:, paired]).any(axis=0)
-    ].tolist():
+    unreadable = (systems[paired] == "") | np.isnan(positions[:, paired]).any(axis=0)
+    for row in paired[unreadable].tolist():
         line = records.lines[partners[row]]
         faults.setdefault(row, f"the observer's position on line {line} cannot be read")
     return {"observer_system": systems} | {f"observer_{i + 1}": positions[i] for i in range(3)}
 
 
-def _signed(pattern: re.Pattern[str], fields: list[Cells]) -> Any:
+def _signed(pattern: re.Pattern[str], fields: list[Cells]) -> list[Floats]:
     return [match_numerals(pattern, cells).values.prod(axis=0) for cells in fields]
 
 
@@ -114,15 +113,9 @@ def read_echoes(first: str, second: str) -> list[Echo]:
         Kind.DELAY: (first[32:47], " " + second[33:47]),
         Kind.DOPPLER: (first[47:62], second[47:62]),
     }
+    shared = frequency_mhz, second[32] == "S", first[68:71]
     echoes = [
-        Echo(
-            kind,
-            _implied_point(value, 11),
-            _implied_point(sigma, 11),
-            frequency_mhz,
-            second[32] == "S",
-            first[68:71],
-        )
+        Echo(kind, _implied_point(value, 11), _implied_point(sigma, 11), *shared)
         for kind, (value, sigma) in measured.items()
         if value.strip()
     ]

@@ -48,7 +48,7 @@ def format_record(row: Row, losses: Losses) -> Row:
 
 def obs80_text(rows: list[Row], losses: Losses) -> str:
     def batch(row: Row) -> tuple[str, bool]:
-        return row.get(ades.CONTEXT, ""), row.get("remarks", "").lower().startswith(ades.SIMULATED)
+        return row.get(ades.CONTEXT, ""), ades.marks_simulated(row.get("remarks", ""))
 
     lines: list[str] = []
     for (context, simulated), run in groupby(rows, batch):
@@ -90,16 +90,14 @@ def _note(row: Row, station: str) -> str:
     program, note = codes.program_from_ades(row.get("prog", "")), row.get("notes", " ")[0]
     if len(program) == 1 and program.isascii() and codes.is_program(program, station):
         return program
-    return (
-        note if note.isascii() and note.isalpha() and not codes.is_program(note, station) else " "
-    )
+    is_note = note.isascii() and note.isalpha() and not codes.is_program(note, station)
+    return note if is_note else " "
 
 
 def _date(row: Row) -> str:
     day, clock = row["obsTime"].removesuffix("Z").split("T")
-    seconds = sum(
-        float(part) * unit for part, unit in zip(clock.split(":"), (3600, 60, 1), strict=True)
-    )
+    hour, minute, second = map(float, clock.split(":"))
+    seconds = 3600 * hour + 60 * minute + second
     decimals = {f"{10**power}": 6 - power for power in range(7)}.get(row.get("precTime", ""), 6)
     carry, fraction = divmod(round(seconds / DAY_S * 10**decimals), 10**decimals)
     whole = (date.fromisoformat(day) + timedelta(carry)).isoformat().replace("-", " ")
@@ -114,11 +112,9 @@ def _sexagesimal(seconds: float, precision: str, finest: float, turn: float = ma
     ticks = 0 if ticks * step > turn - step / 2 else ticks
     leading, rest = divmod(ticks, last)
     ending = f"{rest / 10**decimals:0{decimals + 2 + bool(decimals)}.{decimals}f}"
-    return (
-        f"{leading:02d} {ending}"
-        if parts == 2
-        else f"{leading // 60:02d} {leading % 60:02d} {ending}"
-    )
+    if parts == 2:
+        return f"{leading:02d} {ending}"
+    return f"{leading // 60:02d} {leading % 60:02d} {ending}"
 
 
 def _optical(row: Row) -> list[tuple[str, str]]:
@@ -175,10 +171,8 @@ def _radar(row: Row) -> list[tuple[str, str]]:
         return before.rjust(whole) + after.rstrip("0").ljust(decimals)
 
     if "delay" in row:
-        value, sigma = (
-            implied(float(row["delay"]) * 1e6, 11, 4),
-            implied(float(row["rmsDelay"]), 10, 4),
-        )
+        value = implied(float(row["delay"]) * 1e6, 11, 4)
+        sigma = implied(float(row["rmsDelay"]), 10, 4)
     else:
         sign = "-" if row["doppler"].startswith("-") else "+"
         value = " " * 15 + sign + implied(float(row["doppler"]), 10, 4)

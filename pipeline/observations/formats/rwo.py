@@ -64,7 +64,7 @@ def read_rwo(text: str, file: str, settings: ReadSettings, *, annotate: bool) ->
         index for index, row in enumerate(rows.values()) if "first" in row and "sys" not in row
     )
     faults = dict.fromkeys(lonely, "the second line of this two-line record is missing")
-    found = read_fields(fields, settings, Faults(faults), annotate=annotate)
+    found = read_fields(fields, settings.for_fixed_format(), Faults(faults), annotate=annotate)
     damaged = tuple(Exclusion(file, number, "", reason) for number, reason in reasons.items())
     notices = found.notices + passed_over(file, commented, prose)
     if "doppler" in fields:

@@ -37,17 +37,25 @@ def _name_column(fields: Fields, name: str) -> Texts:
     return fields.texts(name, read)
 
 
+def _counts_rows(fields: Fields, name: str) -> bool:
+    """A column "Number" that runs 1, 2, 3 does not mean Ceres, Pallas and Juno."""
+    if fields.columns[name].title.lower() != "number" or len(fields) < 2:
+        return False
+    return bool((np.diff(fields.numbers(name)[0]) == 1).all())
+
+
 def official_names(fields: Fields) -> tuple[list[Texts], Texts]:
     """The columns of names, best first, and each row's provisional designation.
 
     A name's form tells more than its column does: files put numbers under provID, and swap the two.
     """
-    columns = [_name_column(fields, name) for name in _OFFICIAL_NAMES if name in fields]
+    names = [name for name in _OFFICIAL_NAMES if name in fields and not _counts_rows(fields, name)]
+    columns = [_name_column(fields, name) for name in names]
     if not columns:
         return [], np.broadcast_to("", len(fields))
     numbers, provisionals = [], []
-    for names, rows in map(distinct, columns):
-        kinds = [sort_name(name) for name in names]
+    for values, rows in map(distinct, columns):
+        kinds = [sort_name(name) for name in values]
         numbers.append(spread([kind[0] for kind in kinds], rows))
         provisionals.append(spread([kind[1] for kind in kinds], rows))
     ranked = numbers + provisionals + columns if len(columns) > 1 else columns
@@ -66,10 +74,7 @@ def read_designations(
     default = np.broadcast_to(normalize(settings.default_object or stem), len(fields))
     names = first_present([*columns, default])
     remedy = f"; {how_to_set('default_object')}" if (names == "").all() else ""
-    faults.note(
-        names == "",
-        f"no designation (of up to {_MAX_NAME_CHARACTERS} characters){remedy}",
-    )
+    faults.note(names == "", f"no designation (of up to {_MAX_NAME_CHARACTERS} characters){remedy}")
     if legible.all():
         return names
     # The first cell of a garbled line must not become an object of its own.

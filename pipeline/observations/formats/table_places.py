@@ -28,6 +28,7 @@ _SEXAGESIMAL = re.compile(
     rf""" ?(?:{_any_of("m", "s", "''", "'", '"', "′", "″", "”")})?"""
 )
 _WITH_DEGREE_SIGN = re.compile(rf"([-+]?)(\d+[.,]?\d*) ?(?:{_any_of('°', 'deg', 'd')})")
+_J2000 = re.compile(r"J?2000([.,]0*)?|ICR[SF]|FK5|\W", re.IGNORECASE)
 # Decimal degrees that stop at these steps in both coordinates come from coarse old records.
 _COARSE_STEPS_DEG = (0.001, 0.01)
 
@@ -40,26 +41,10 @@ def read_places(
     if "raStar" in fields:
         occulted = np.isnan(ra_deg) & np.isnan(dec_deg)
         ra_deg, dec_deg = np.where(occulted, _place_beside_star(fields), (ra_deg, dec_deg))
-    if (placeless := optical & np.isnan(ra_deg) & np.isnan(dec_deg)).any():
-        faults.note(
-            placeless & (fields.texts("obsCenter") != ""), "an offset from a planet, not a position"
-        )
-        faults.note(
-            placeless & (fields.texts("orbID") != "") & (fields.texts("stn") == ""),
-            "residuals without their observation",
-        )
-    for name, valid, what in (
-        ("ra", (ra_deg >= 0) & (ra_deg <= 360), "right ascension"),
-        ("dec", abs(dec_deg) <= 90, "declination"),
-    ):
-        if (bad := optical & ~valid).any():
-            faults.note(bad & (fields.cells(name) == b""), f"no {what}")
-            faults.note(bad, f"the {what} {{}} is not a valid angle", fields.cells(name))
+    _check_places(fields, ra_deg, dec_deg, optical, faults)
     stations, station_rows = distinct(fields.cells("stn"))
-    nights = mjd * len(stations) + station_rows
-    coarse_deg = np.where(
-        np.isnan(fields.numbers("rmsDec")[0]), _coarse_step(ra_deg, dec_deg, nights), np.nan
-    )
+    coarse_deg = _coarse_step(ra_deg, dec_deg, nights=mjd * len(stations) + station_rows)
+    coarse_deg[~np.isnan(fields.numbers("rmsDec")[0])] = np.nan
     return {
         "ra_rad": np.radians(np.where(ra_deg == 360, 0, ra_deg)),
         "dec_rad": np.radians(dec_deg),
@@ -68,6 +53,26 @@ def read_places(
             fields, "precDec", dec_step_deg * 3600, coarse_deg * 3600
         ),
     }
+
+
+def _check_places(
+    fields: Fields, ra_deg: Floats, dec_deg: Floats, optical: Mask, faults: Faults
+) -> None:
+    if (placeless := optical & np.isnan(ra_deg) & np.isnan(dec_deg)).any():
+        is_offset = fields.texts("obsCenter") != ""
+        is_residual = (fields.texts("orbID") != "") & (fields.texts("stn") == "")
+        faults.note(placeless & is_offset, "an offset from a planet, not a position")
+        faults.note(placeless & is_residual, "residuals without their observation")
+    for name, valid, what in (
+        ("ra", (ra_deg >= 0) & (ra_deg <= 360), "right ascension"),
+        ("dec", abs(dec_deg) <= 90, "declination"),
+    ):
+        if (bad := optical & ~valid).any():
+            faults.note(bad & (fields.cells(name) == b""), f"no {what}")
+            faults.note(bad, f"the {what} {{}} is not a valid angle", fields.cells(name))
+    if "equinox" in fields:
+        other = fields.texts("equinox", lambda text: _J2000.sub("", text)) != ""
+        faults.note(optical & other, "the place is for {}, not J2000", fields.cells("equinox"))
 
 
 def _precision(fields: Fields, name: str, printed: Floats, guessed: Floats) -> Floats:
@@ -122,10 +127,9 @@ def _ra_unit(values: Floats, not_decimal: Mask, fields: Fields, settings: ReadSe
     if decimal.any() and (unit := settings.ra_unit):
         is_possible = 2 * (values > 360 / _DEGREES_PER[unit]).sum() <= decimal.sum()
         return unit if is_possible else "degrees"
-    is_ades = fields.has_ades_title("obsTime") and fields.has_ades_title("stn")
     if decimal.sum() < not_decimal.sum() and not (values > 24).any():
         return ""  # Sexagesimal cells that were cut short.
-    if is_ades or (values > 24).any() or not decimal.any():
+    if fields.is_ades or (values > 24).any() or not decimal.any():
         return "degrees"
     row = np.argmax(decimal)
     raise InputError(

@@ -3,16 +3,16 @@
 import re
 from typing import NamedTuple
 
-import erfa
 import numpy as np
 
-from piazzi.ephemeris.arrays import Floats, Mask
-from piazzi.ephemeris.constants import DAY_S, J2000_JD, MJD_ZERO_JD
+from piazzi.ephemeris.arrays import Floats, Mask, Texts
+from piazzi.ephemeris.constants import DAY_S, MJD_ZERO_JD
 from piazzi.ephemeris.errors import InputError
-from piazzi.pipeline.observations.formats.fields import TIME_FIELDS, Fields
+from piazzi.ephemeris.timescales import J2000_MJD, TT_MINUS_TAI_S, tdb_days_to_utc, tt_to_tdb_days
+from piazzi.pipeline.observations.formats.fields import SCALES, TIME_FIELDS, Fields
 from piazzi.pipeline.observations.formats.values import Faults, calendar_to_mjd, quote, split_day
 from piazzi.pipeline.observations.settings import ReadSettings, how_to_set
-from piazzi.pipeline.text.cells import Cells, as_cells, as_text, match_numerals
+from piazzi.pipeline.text.cells import Cells, as_cells, as_text, distinct, match_numerals
 
 _TIMESTAMP = re.compile(
     r"(\d{4}|\d\d?)(?:[-/.] ?| +)(\d\d?)(?:[-/.] ?| +)(\d{4}|\d\d?(?:[.,]\d+)?)\.?"
@@ -30,14 +30,17 @@ _NAMED_MONTHS = [
         (rf"{_MONTH} +(\d\d?)(?:st|nd|rd|th)?,? (\d{{4}})", (2, 0, 1, 3)),
     )
 ]
+# What a column named "epoch" may hold instead of a time.
+_EQUINOX = re.compile(rb"J?2000(\.0*)?")
 # No MJD reaches this, and no JD since the year 763 is below it.
 _SMALLEST_JD = 2_000_000
 _SPREADSHEET_ZERO_MJD = 15_018
 # A spreadsheet's count passes this in 2036; an MJD passed it in 1995.
 _LARGEST_SPREADSHEET_DAY = 50_000
-# A JD with fewer decimals is a round number by choice, not by rounding.
+# A day count with fewer decimals is a round number by choice. A spreadsheet that saves a JD as it
+# shows it leaves three, which are told from chosen ones by not going in steps of 0.005.
 _FEWEST_ROUNDED_DECIMALS = 4
-_TT_MINUS_TAI_S = 32.184
+_SPREADSHEET_JD_DECIMALS = 3
 
 
 class Times(NamedTuple):
@@ -55,10 +58,25 @@ def read_times(fields: Fields, settings: ReadSettings, faults: Faults) -> Times:
         _read_day_counts(np.where(is_calendar, b"", cells), name, times, fields, settings)
     faults.note(cells == b"", "no time")
     faults.note(np.isnan(times.mjd + times.day_fraction), "the time {} is not a valid date", cells)
+    _shift_to_utc(times, _scales(fields, name, cells, settings, faults))
+    given_days = fields.numbers("precTime")[0] / 1e6
+    np.copyto(times.precision_days, given_days, where=given_days > 0)
+    return times
+
+
+def _scales(
+    fields: Fields, name: str, cells: Cells, settings: ReadSettings, faults: Faults
+) -> Texts:
+    """Each row's time scale: by a column of its own, the title, a Z, or else the settings."""
     scale = fields.unit(name) or fields.unit("time") * (name in ("date", "year"))
-    if scale not in ("utc", "tai", "tt", "tdb"):
+    if scale not in SCALES:
         scale = "utc" if cells[:1].tobytes().rstrip(b"\0").endswith(b"Z") else settings.time_scale
-    return times if scale == "utc" else _to_utc(times, scale)
+    if "timeScale" not in fields:
+        return np.broadcast_to(scale, len(cells))
+    scales = fields.texts("timeScale", lambda text: SCALES.get(text.lower(), "?"))
+    reason = "the time scale {} is none of UTC, TAI, TT and TDB"
+    faults.note(scales == "?", reason, fields.cells("timeScale"))
+    return np.where(scales == "", scale, scales)
 
 
 def _time_column(fields: Fields) -> tuple[str, Cells]:
@@ -66,6 +84,8 @@ def _time_column(fields: Fields) -> tuple[str, Cells]:
     clock = fields.cells("time")
     has_clock = bool(re.search(rb"(?m)^\d\d?:\d\d", b"\n".join(clock[:100].tolist())))
     order = [name for name in TIME_FIELDS if name in fields and not (name == "time" and has_clock)]
+    if "timestamp" in order and _EQUINOX.fullmatch(b"".join(fields.cells("timestamp")[:1])):
+        order.remove("timestamp")
     if "date" in order and "time" in order:  # The time is no clock, so it may hold the date too.
         order.remove("date" if np.strings.str_len(clock).max(initial=0) > 8 else "time")
     name = next((name for name in order if fields.cells(name).any()), (order or ["time"])[0])
@@ -94,9 +114,8 @@ def _read_calendar(
 ) -> Mask:
     matched, values, decimals = match_numerals(_TIMESTAMP, cells)
     if len(others := np.flatnonzero(~matched & _has_letters_or_colons(cells))):
-        retried = match_numerals(
-            _TIMESTAMP, as_cells([_in_digits(c) for c in cells[others].tolist()])
-        )
+        in_digits = as_cells([_in_digits(cell) for cell in cells[others].tolist()])
+        retried = match_numerals(_TIMESTAMP, in_digits)
         matched[others], values[:, others], decimals[:, others] = retried
     year, month, day = values[:3]
     if (year_last := matched & (year < 100) & (day >= 1000)).any():
@@ -114,18 +133,22 @@ def _read_calendar(
     times.mjd[:] = calendar_to_mjd(year, month, day)
     times.precision_days[np.isnan(second) & (minute >= 0)] = 60 / DAY_S
     times.precision_days[decimals[2] > 0] = 1 / 10.0 ** decimals[2][decimals[2] > 0]
-    if not np.isnan(values[8]).all():
-        offset_s = np.nan_to_num(values[8] * (values[9] * 3600 + np.nan_to_num(values[10]) * 60))
-        days, seconds = np.divmod(times.day_fraction * DAY_S - offset_s, DAY_S)
-        shifted = offset_s != 0
-        times.mjd[shifted] += days[shifted]
-        times.day_fraction[shifted] = np.round(seconds[shifted], 7) / DAY_S
+    _undo_zones(times, *values[8:])
     return matched
+
+
+def _undo_zones(times: Times, sign: Floats, hours: Floats, minutes: Floats) -> None:
+    rows = np.flatnonzero((hours > 0) | (minutes > 0))
+    offset_s = sign[rows] * (3600 * hours[rows] + 60 * np.nan_to_num(minutes[rows]))
+    days, seconds = np.divmod(times.day_fraction[rows] * DAY_S - offset_s, DAY_S)
+    times.mjd[rows] += days
+    times.day_fraction[rows] = np.round(seconds, 7) / DAY_S
 
 
 def _has_letters_or_colons(cells: Cells) -> Mask:
     characters = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), cells.itemsize)
-    return characters.max(axis=1, initial=0) >= ord(":")  # type: ignore[no-any-return]
+    beyond_digits: Mask = characters.max(axis=1, initial=0) >= ord(":")
+    return beyond_digits
 
 
 def _clock_seconds(hour: Floats, minute: Floats, second: Floats, am: Floats, pm: Floats) -> Floats:
@@ -181,18 +204,17 @@ def _read_day_counts(
     times.mjd[matched] = (sign * days + np.floor(zero_mjd) + carry)[matched]
     times.day_fraction[matched] = day_fraction[matched]
     # A writer may have dropped the last zeros, so the longest cell tells the precision.
-    if (longest := decimals[2][matched].max(initial=0)) >= _FEWEST_ROUNDED_DECIMALS:
+    longest = decimals[2][matched].max(initial=0)
+    is_cut = longest == _SPREADSHEET_JD_DECIMALS and (np.round(fraction[is_jd] * 1000) % 5).any()
+    if longest >= _FEWEST_ROUNDED_DECIMALS or is_cut:
         times.precision_days[matched] = 1 / 10.0**longest
 
 
-def _to_utc(times: Times, scale: str) -> Times:
-    from piazzi.ephemeris.timescales import tdb_days_to_utc
-
-    known = ~np.isnan(times.mjd + times.day_fraction)
-    days = (times.mjd[known] + (MJD_ZERO_JD - J2000_JD)) + times.day_fraction[known]
-    if scale == "tai":
-        days += _TT_MINUS_TAI_S / DAY_S
-    if scale != "tdb":
-        days += erfa.dtdb(J2000_JD, days, 0.0, 0.0, 0.0, 0.0) / DAY_S
-    times.mjd[known], times.day_fraction[known] = tdb_days_to_utc(days)
-    return times
+def _shift_to_utc(times: Times, scales: Texts) -> None:
+    for scale in {"tai", "tt", "tdb"}.intersection(distinct(scales)[0]):
+        rows = (scales == scale) & ~np.isnan(times.mjd + times.day_fraction)
+        days = (times.mjd[rows] - J2000_MJD) + times.day_fraction[rows]
+        if scale == "tai":
+            days += TT_MINUS_TAI_S / DAY_S
+        tdb_days = days if scale == "tdb" else tt_to_tdb_days(days)
+        times.mjd[rows], times.day_fraction[rows] = tdb_days_to_utc(tdb_days)

@@ -1,12 +1,12 @@
 """From columns with ADES names to observations. PSV, XML, CSV and data frames all end here."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from piazzi.ephemeris.arrays import Floats, Texts
+from piazzi.ephemeris.constants import ARCSEC_RAD
 from piazzi.ephemeris.errors import InputError
 from piazzi.pipeline.observations.formats import ades, codes
 from piazzi.pipeline.observations.formats.fields import Fields
@@ -18,14 +18,15 @@ from piazzi.pipeline.observations.formats.table_names import (
 )
 from piazzi.pipeline.observations.formats.table_places import read_places
 from piazzi.pipeline.observations.formats.table_times import read_times
-from piazzi.pipeline.observations.formats.values import Faults, unread_magnitudes
+from piazzi.pipeline.observations.formats.values import Faults, quote, unread_magnitudes
 from piazzi.pipeline.observations.settings import ReadSettings
 from piazzi.pipeline.observations.table import Astrometry, Forced, Kind, Observations
 from piazzi.pipeline.text.cells import map_cells
 
-_ARCSEC_PER = {"mas": 1e-3, "degrees": 3600.0, "radians": 648_000 / np.pi}
+_ARCSEC_PER = {"mas": 1e-3, "arcmin": 60.0, "degrees": 3600.0, "radians": 1 / ARCSEC_RAD}
 # No survey's typical error is this small, so such figures are degrees.
 _SMALLEST_TYPICAL_SIGMA_ARCSEC = 5e-4
+_SHOWN_TITLES = 12
 _SELECTIONS = {"A": Forced.IN, "a": Forced.IN, "D": Forced.OUT, "d": Forced.OUT}
 _MODELLED = """
     permID mode stn sys ctr pos1 pos2 pos3 prog obsTime rmsTime ra dec rmsRA rmsDec rmsCorr astCat
@@ -47,7 +48,6 @@ def read_fields(
     radar = _radar(fields, faults)
     optical = np.broadcast_to(radar.get("kind", Kind.OPTICAL) == Kind.OPTICAL, len(fields))
     places = read_places(fields, settings, optical, times.mjd, faults)
-    given_precision_days = fields.numbers("precTime")[0] / 1e6
     official, provisional = official_names(fields)
     legible = ~np.isnan(times.mjd) | ~np.isnan(places["dec_rad"])
     faults.note(fields.texts("mode", str.upper) == "OFF", "an offset from a planet, not a position")
@@ -57,9 +57,7 @@ def read_fields(
         station=read_stations(fields, settings, faults),
         utc_mjd=times.mjd,
         utc_day_fraction=times.day_fraction,
-        precision_time_days=np.where(
-            given_precision_days > 0, given_precision_days, times.precision_days
-        ),
+        precision_time_days=times.precision_days,
         **places,
         **radar,
         **_technique(fields),
@@ -69,36 +67,40 @@ def read_fields(
         file=np.array(fields.file, dtype=object),
         line=fields.lines,
     )
-    annotations = {
-        "provID": provisional,
-        "deprecated": fields.texts(
-            "deprecated", lambda mark: "X" * (mark.upper() in ("X", "TRUE", "1"))
-        ),
-    }
+    annotations = {"provID": provisional, "deprecated": fields.texts("deprecated", _as_x)}
     if annotate:
         others = (name for name in _ANNOTATIONS if name in fields and name not in annotations)
         annotations |= {name: fields.texts(name, dtype=object) for name in others}
         annotations |= {} if contexts is None else {ades.CONTEXT: contexts}
-    notices = unread_magnitudes(fields.file, fields.numbers("mag")[1])
-    found = Astrometry(observations, (), notices, annotations)
+    found = Astrometry(observations, (), _notices(fields), annotations)
     return _with_second_echoes(found, fields, faults)
+
+
+def _as_x(mark: str) -> str:
+    return "X" if mark.upper() in ("X", "TRUE", "1") else ""
+
+
+def _notices(fields: Fields) -> tuple[str, ...]:
+    """A home-made table's other columns may have been meant for the fit. ADES's own are known."""
+    notices = unread_magnitudes(fields.file, fields.numbers("mag")[1])
+    if fields.is_ades or not fields.ignored:
+        return notices
+    titles = ", ".join(map(quote, fields.ignored[:_SHOWN_TITLES]))
+    more = " and others" if len(fields.ignored) > _SHOWN_TITLES else ""
+    return (*notices, f"{fields.file}: ignored the column(s) {titles}{more}")
 
 
 def _technique(fields: Fields) -> dict[str, Any]:
     modes = fields.texts("mode", lambda text: codes.mode_name(text[:8]))
     if "subFrm" in fields:  # The MPC's ADES has no mode for what its 80 columns mark with an A.
         modes = np.where((modes == "") & (fields.texts("subFrm") == "B1950.0"), "PHO", modes)
-    magnitudes = fields.numbers("mag")[0]
-    simulated = re.compile(rf"{ades.SIMULATED}\b", re.IGNORECASE)
     return {
         "mode": modes,
         "catalogue": fields.texts("astCat", lambda text: codes.catalogue_name(text[:20])),
         "program": fields.texts("prog", lambda text: codes.program_from_ades(text[:2])),
-        "magnitude": magnitudes,
+        "magnitude": fields.numbers("mag")[0],
         "band": fields.texts("band", lambda text: "" if text == "UNK" else text[:3]),
-        "simulated": map_cells(
-            lambda text: bool(simulated.match(text)), fields.cells("remarks"), np.int8
-        ),
+        "simulated": map_cells(ades.marks_simulated, fields.cells("remarks"), np.int8),
     }
 
 
@@ -112,27 +114,33 @@ def _numbers(fields: Fields, name: str, faults: Faults) -> Floats:
 def _sigmas(fields: Fields, name: str, faults: Faults) -> Floats:
     """Programs write a zero or a negative number for an error that they do not know."""
     values = _numbers(fields, name, faults)
-    if values.strides == (0,):
+    return values if values.strides == (0,) else np.where(values > 0, values, np.nan)
+
+
+def _sigmas_arcsec(fields: Fields, name: str, faults: Faults) -> Floats:
+    values, unit = _sigmas(fields, name, faults), fields.unit(name)
+    if name not in fields or fields.has_ades_title(name):
         return values
-    values = np.where(values > 0, values, np.nan)
-    if name not in ("rmsRA", "rmsDec"):
-        return values
-    tiny = 2 * (values < _SMALLEST_TYPICAL_SIGMA_ARCSEC).sum() > (values > 0).sum()
-    if tiny and not fields.unit(name) and not fields.has_ades_title(name):
-        title = fields.columns[name].title
+    title = fields.columns[name].title
+    if name == "rmsRA" and unit in ("seconds", "hours"):
+        raise InputError(
+            f"{fields.file}: the errors in column {title!r} may be in units of time; "
+            "give them in arcseconds on the sky, in a column named rmsRA"
+        )
+    if not unit and 2 * (values < _SMALLEST_TYPICAL_SIGMA_ARCSEC).sum() > (values > 0).sum():
         raise InputError(
             f"{fields.file}: the errors in column {title!r} are too small for arcseconds; "
             f"rename it {title}_deg or {title}_arcsec"
         )
-    return values * _ARCSEC_PER.get(fields.unit(name), 1)
+    return values * _ARCSEC_PER.get(unit, 1)
 
 
 def _errors(fields: Fields, faults: Faults) -> dict[str, Any]:
     correlations = _numbers(fields, "rmsCorr", faults)
     faults.note(abs(correlations) > 1, "rmsCorr lies outside -1 to 1")
     return {
-        "rms_ra_cosdec_arcsec": _sigmas(fields, "rmsRA", faults),
-        "rms_dec_arcsec": _sigmas(fields, "rmsDec", faults),
+        "rms_ra_cosdec_arcsec": _sigmas_arcsec(fields, "rmsRA", faults),
+        "rms_dec_arcsec": _sigmas_arcsec(fields, "rmsDec", faults),
         "rms_correlation": correlations,
         "rms_time_s": _sigmas(fields, "rmsTime", faults),
         "systematic_time_s": _sigmas(fields, "uncTime", faults),
@@ -156,13 +164,11 @@ def _observers(fields: Fields, faults: Faults) -> dict[str, Any]:
 
 def _earlier_fit(fields: Fields) -> dict[str, Any]:
     """ADES's residual block. A lower-case selection is the user's own decision."""
-    flags = first_present(
-        [fields.texts(name, lambda text: text[:1]) for name in ("selAst", "selDelay", "selDoppler")]
-    )
-    selection = np.select(
-        [flags == flag for flag in _SELECTIONS], list(_SELECTIONS.values())
-    ).astype(np.int8)
-    columns = {
+    names = ("selAst", "selDelay", "selDoppler")
+    flags = first_present([fields.texts(name, lambda text: text[:1]) for name in names])
+    marked = [flags == flag for flag in _SELECTIONS]
+    selection = np.select(marked, list(_SELECTIONS.values())).astype(np.int8)
+    columns: dict[str, Any] = {
         "given_sigma_ra_cosdec_arcsec": fields.numbers("sigRA")[0],
         "given_sigma_dec_arcsec": fields.numbers("sigDec")[0],
         "given_bias_ra_cosdec_arcsec": fields.numbers("biasRA")[0],

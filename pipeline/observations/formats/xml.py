@@ -37,6 +37,7 @@ def read_xml(text: str, file: str, settings: ReadSettings, *, annotate: bool) ->
     collector.read(text.encode(errors="replace"))
     fields = Fields.of_rows(file, collector.lines, collector.rows)
     contexts = np.array(collector.contexts, dtype=object)
+    settings = settings.for_fixed_format()
     found = read_fields(fields, settings, Faults(), annotate=annotate, contexts=contexts)
     return replace(found, excluded=found.excluded + tuple(collector.damaged))
 
@@ -51,6 +52,7 @@ class _Collector:
         self.contexts: list[str] = []
         self.damaged: list[Exclusion] = []
         self._context = ""
+        self._record_line = self._record_depth = 0
 
     def read(self, content: bytes) -> None:
         """Parse from the first record on, and after an error from the record that follows it."""
@@ -67,9 +69,10 @@ class _Collector:
             resume = following.start() if following else len(content)
             if self._record is not None or content.find(b"obsTime", offset, resume) >= 0:
                 where = line + content.count(b"\n", position, offset)
-                self.damaged.append(Exclusion(self.file, where, "", f"damaged XML: {cause}"))
+                self._exclude(where, f"damaged XML: {cause}")
 
     def _parse(self, content: bytes, start: int, line: int) -> tuple[int, str] | None:
+        """Gives the place and cause of the first error, if there is one."""
         self._parser = parser = expat.ParserCreate("utf-8")
         self._first_line = line
         self._path: list[str] = []
@@ -86,25 +89,20 @@ class _Collector:
             parser.Parse(b"</records>", True)
         except expat.ExpatError as error:
             offset = start + parser.ErrorByteIndex - len(root)
-            ended = offset >= len(content)
-            return offset, "the file ends inside a record" if ended else expat.ErrorString(
-                error.code
-            )
+            if offset >= len(content):
+                return offset, "the file ends inside a record"
+            return offset, expat.ErrorString(error.code)
         return None
 
     def _open(self, tag: str, attributes: dict[str, str]) -> None:
         name, line = tag.rpartition(":")[2], self._first_line + self._parser.CurrentLineNumber - 1
         if name in _RECORDS and "localUse" not in self._path:
             if self._record is not None:
-                self.damaged.append(
-                    Exclusion(self.file, self._line, "", "damaged XML: a record without its end")
-                )
-                del self._path[self._depth :]
-            self._record, self._line, self._depth = {}, line, len(self._path)
+                self._exclude(self._record_line, "damaged XML: a record without its end")
+                del self._path[self._record_depth :]
+            self._record, self._record_line, self._record_depth = {}, line, len(self._path)
         elif name == "obsTime" and self._record is None:
-            self.damaged.append(
-                Exclusion(self.file, line, "", f"<{self._path[-1]}> is no ADES record")
-            )
+            self._exclude(line, f"<{self._path[-1]}> is no ADES record")
         elif name == "obsContext":
             self._context = ""
         elif self._path[-1:] == ["obsContext"]:
@@ -115,6 +113,9 @@ class _Collector:
             raise InputError(
                 f"{self.file}, line {line}: XML nested deeper than the limit of {MAX_DEPTH}"
             )
+
+    def _exclude(self, line: int, reason: str) -> None:
+        self.damaged.append(Exclusion(self.file, line, "", reason))
 
     def _add_text(self, text: str) -> None:
         self._text = (self._text + text).lstrip()[:MAX_CELL_BYTES]
@@ -129,10 +130,10 @@ class _Collector:
                 )
             elif name == "obsBlock":
                 self._context = ""
-        elif len(self._path) == self._depth:
+        elif len(self._path) == self._record_depth:
             self.rows.append(self._record)
-            self.lines.append(self._line)
+            self.lines.append(self._record_line)
             self.contexts.append(self._context)
             self._record = None
-        elif len(self._path) == self._depth + 1 and text and recognize(name)[0]:
+        elif len(self._path) == self._record_depth + 1 and text and recognize(name)[0]:
             self._record[sys.intern(name)] = text

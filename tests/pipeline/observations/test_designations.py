@@ -57,6 +57,9 @@ SPELLINGS = {
     **{"99942 Apophis (2004 MN4)": "99942", "54509 YORP (2000 PH5)": "54509"},
     **{"1P/Halley": "1P", "73P/Schwassmann-Wachmann 3-B": "73P-B", "1I/'Oumuamua": "1I"},
     **{"C/1998 P1 (Williams)": "C/1998 P1", "c/2020f3": "C/2020 F3"},
+    **{"C/1995 O1 Hale-Bopp": "C/1995 O1", "2014 MU69 (Arrokoth)": "2014 MU69"},
+    **{"99942 2004 MN4": "99942", "2024 YR₄": "2024 YR4", "2024 YR4 (b)": "2024 YR4 (b)"},
+    **{"C/2019 Y4 ATLAS-B": "C/2019 Y4 ATLAS-B"},
     **{"A11pl3Z": "A11pl3Z", "2024 ABC": "2024 ABC", "Ceres": "Ceres"},
 }
 

@@ -6,7 +6,7 @@ import pytest
 from piazzi.ephemeris.constants import AU_KM
 from piazzi.pipeline.fit import fit_arc
 from piazzi.pipeline.observations.prepare import prepare_arcs
-from piazzi.pipeline.observations.read import read_astrometry
+from piazzi.pipeline.observations.read import NamedBytes, read_astrometry
 from piazzi.pipeline.observations.table import Astrometry, Kind
 from piazzi.pipeline.settings import FitSettings
 from tests.pipeline.observations.formats.samples import assert_same, in_order
@@ -31,7 +31,7 @@ def test_every_80_column_record_is_accounted_for(data):
     ("name", "records", "usable", "objects"),
     [
         ("batches/100_numbered_ades.csv", 51468, 51299, 98),
-        ("batches/rubin_tnos_2025_ades.csv", 11890, 11875, 560),
+        ("batches/rubin_tnos_2025_ades.csv", 11890, 11874, 560),
         ("batches/bernstein2004_kbos_ades.csv", 63, 63, 4),
         ("comets/3I_discovery_ades.csv", 48, 48, 1),
         ("formats/3666_example.psv", 27, 26, 1),
@@ -69,13 +69,28 @@ def test_test_mpc_reads_as_its_official_conversion(data):
         read_astrometry(data / "formats" / name).observations
         for name in ("test.mpc", "test.mpc.xml")
     )
-    # That early converter misplaced the point of radar delays, and numbered programmes otherwise.
-    ours = ours[ours.kind == Kind.OPTICAL]
+    ours, official = in_order(ours[ours.kind == Kind.OPTICAL]), in_order(official)
     assert len(ours) == 37
-    # It rounds times to 0.1 s, and angles to about a third of their precision.
+    # That early converter rounds times to 0.1 s, and angles to about a third of their precision.
     for coarse, arcsec in ((False, 0.2), (True, 18.01)):
         pair = (table[(table.precision_ra_s > 1) == coarse] for table in (ours, official))
         assert_same(*pair, seconds=0.051, arcsec=arcsec, ignore=["program", "band"])
+    # It writes V for a missing band, and a programme as its character's code in hexadecimal.
+    unstated = (ours.band == "") & np.isfinite(ours.magnitude)
+    assert np.where(unstated, "V", ours.band).tolist() == official.band.tolist()
+    assert ours.program.tolist() == [
+        bytes.fromhex(code).decode().strip() for code in official.program
+    ]
+
+
+def test_test_mpc_radar_reads_as_its_official_conversion(data):
+    """That converter gives delays in microseconds, where ADES has since settled on seconds."""
+    text = (data / "formats/test.mpc.xml").read_text().replace("</delay>", "e-6</delay>")
+    sources = (data / "formats/test.mpc", NamedBytes("official", text.encode()))
+    tables = (read_astrometry(source).observations for source in sources)
+    ours, official = (table[table.kind == Kind.DELAY] for table in tables)
+    assert len(ours) == 3
+    assert_same(ours, official, seconds=0.044)
 
 
 def test_apollo_has_the_same_weights_biases_and_orbit_in_both_forms(data):

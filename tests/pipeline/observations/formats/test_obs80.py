@@ -1,6 +1,7 @@
 import gzip
 import html
 import quopri
+import textwrap
 
 import numpy as np
 import pytest
@@ -248,3 +249,23 @@ def test_however_it_was_saved_it_reads_the_same(content):
 def test_a_quoted_numbered_object_keeps_its_number():
     numbered = put(CCD, 1, "00433       ")
     assert_same(read("> " + numbered), read(numbered))
+
+
+@pytest.mark.parametrize("width", [70, 72, 76, 78])
+def test_records_that_a_mailer_wrapped(width):
+    records = [*EVERY_KIND, put(CCD, 25, "5")[:65] + "19.55GV~1a2bG96"]
+    wrapped = [part for record in records for part in textwrap.wrap(record, width)]
+    assert len(wrapped) == 2 * len(records)
+    assert_same(read(*wrapped), read(*records))
+
+
+def test_a_site_without_a_code_is_where_its_comment_says():
+    site = "COM Long. 239 18 45 E, Lat. 33 54 36 N, Alt. 100m, Google Earth"
+    other = "COM Long. 70.5 W, Lat. 30 15 S, Alt. 2200m, GPS"
+    first, second = (put(record, 78, "XXX") for record in (CCD, LATER))
+    table = read(
+        "COD XXX", site, first, CCD, "COD XXX", other, second, "COD XXX", put(second, 25, "5")
+    ).observations
+    assert table.observer_system.tolist() == ["WGS84", "", "WGS84", ""]
+    places = np.column_stack([table.observer_1, table.observer_2, table.observer_3])[[0, 2]]
+    np.testing.assert_allclose(places, [[239.3125, 33.91, 100], [289.5, -30.25, 2200]])
