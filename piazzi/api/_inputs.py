@@ -29,6 +29,7 @@ __all__ = [
     "ConfigSource",
     "Names",
     "OrbitSource",
+    "OrbitSources",
     "Source",
     "as_names",
     "as_orbit",
@@ -43,6 +44,7 @@ Source: TypeAlias = "Sources | public_fit.Fit | Sequence[public_fit.Fit]"
 OrbitSource: TypeAlias = (
     "public_orbit.Orbit | public_fit.Fit | str | os.PathLike[str] | Mapping[str, Any]"
 )
+OrbitSources: TypeAlias = "OrbitSource | Sequence[OrbitSource]"
 Names: TypeAlias = str | int | Iterable[str | int] | None
 ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
 
@@ -99,12 +101,13 @@ def as_orbit(source: "OrbitSource | Orbit", object: Names = None) -> Orbit:
     return saved_orbit(source, object).orbit
 
 
-def as_orbits(source: "OrbitSource", among: Collection[str]) -> list[Orbit]:
+def as_orbits(source: OrbitSources, among: Collection[str]) -> list[Orbit]:
     """The orbits in a file or among some fits. A catalogue gives only those `among` these names."""
     if isinstance(source, str | os.PathLike):
         return read_orbits(source, among, or_lone=True)
-    fits = _fits_in(source, None)
-    return [fit.orbit for fit in fits if fit.orbit] if len(fits) > 1 else [as_orbit(source)]
+    if len(fits := _fits_in(source, None)) > 1:
+        return [fit.orbit for fit in fits if fit.orbit]
+    return list(map(as_orbit, source)) if isinstance(source, Sequence) else [as_orbit(source)]
 
 
 def counterpart(designation: str, orbits: Sequence[Orbit], lone: bool) -> Orbit:
@@ -115,7 +118,7 @@ def counterpart(designation: str, orbits: Sequence[Orbit], lone: bool) -> Orbit:
     raise InputError(f"None of the orbits given is that of {designation}.")
 
 
-def starting_orbits(source: "OrbitSource | None", arcs: Sequence[Arc]) -> dict[str, Orbit]:
+def starting_orbits(source: "OrbitSources | None", arcs: Sequence[Arc]) -> dict[str, Orbit]:
     """By designation. An object that has none is fitted from scratch."""
     orbits = [] if source is None else as_orbits(source, [arc.designation for arc in arcs])
     if len(orbits) == len(arcs) == 1:

@@ -62,6 +62,8 @@ def as_tdb_days(dates: Dates) -> Floats:
 
 def as_epoch_jd_tdb(epoch: Epoch) -> float:
     """A bare number is a Julian date in TDB, and a bare calendar date is its 0h TDB."""
+    if isinstance(epoch, date) and not isinstance(epoch, datetime):
+        epoch = epoch.isoformat()
     if isinstance(epoch, str | int | float | np.floating | np.integer):
         with suppress(ValueError):
             return float(epoch)

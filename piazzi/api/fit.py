@@ -11,7 +11,7 @@ from piazzi.api._batch import fit_each
 from piazzi.api._inputs import (
     ConfigSource,
     Names,
-    OrbitSource,
+    OrbitSources,
     as_names,
     as_setup,
     load_arcs,
@@ -38,6 +38,10 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
+class _SeveralObjectsError(InputError, AttributeError):
+    """An `AttributeError` too, so that `hasattr` and a notebook's inspector pass over it."""
+
+
 class Fit:
     """What became of one object. Immutable; `print` it for the report of `piazzi fit`."""
 
@@ -47,7 +51,7 @@ class Fit:
     @property
     def _fit(self) -> result.Fit:
         if len(self._all) != 1:
-            raise InputError(
+            raise _SeveralObjectsError(
                 f"These are the fits of {len(self._all):,} objects. Take one by its name or its "
                 "place, as in fits[0], or go through them all."
             )
@@ -198,7 +202,7 @@ def fit(
     nongrav_law: Literal["auto", "comet", "inverse-square"] | None = None,
     preliminary: str | None = None,
     triplet: tuple[int, int, int] | None = None,
-    start: "OrbitSource | None" = None,
+    start: "OrbitSources | None" = None,
     elements: ElementSetName | None = None,
     solver: str | None = None,
     fix: Mapping[str, float | None] | None = None,

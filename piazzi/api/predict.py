@@ -3,8 +3,9 @@
 import logging
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import timedelta
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 from piazzi.api._inputs import Names, OrbitSource, as_names, as_orbit
 from piazzi.api._times import Date, Dates, as_tdb_days, date_range
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from astropy.units import Quantity
     from pandas import DataFrame
 
-SiteSource: TypeAlias = "str | int | tuple[float, ...] | EarthLocation"
+SiteSource: TypeAlias = "str | int | tuple[float | Quantity, ...] | EarthLocation"
 Step: TypeAlias = "str | Quantity | timedelta"
 
 
@@ -128,8 +129,14 @@ def as_site(site: SiteSource, list_file: str | None = None) -> Site:
         known = WeightSettings(site_list_file=list_file).known_sites()
         return parse_site(str(site), known)
     if isinstance(site, tuple | list):
-        return parse_site(",".join(map(str, site)))
+        return parse_site(",".join(map(_coordinate, site, ("deg", "deg", "m", ""))))
     if not hasattr(site, "to_geodetic"):
         raise InputError(f"{site!r} is no site. Give an MPC code or (longitude, latitude).")
     longitude, latitude, height = site.to_geodetic("WGS84")
     return Site.from_geodetic(longitude.deg, latitude.deg, height.to_value("m"))
+
+
+def _coordinate(value: "float | Quantity", unit: str) -> str:
+    with suppress(AttributeError, ValueError):
+        return str(cast("Quantity", value).to_value(unit))
+    return str(value)

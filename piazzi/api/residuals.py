@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from piazzi.api._inputs import ConfigSource, Names, OrbitSource, Source, as_orbits, load_arcs
+from piazzi.api._inputs import ConfigSource, Names, OrbitSources, Source, as_orbits, load_arcs
 from piazzi.api._setup import Setup
 from piazzi.api.orbit import frame
 from piazzi.ephemeris.errors import InputError, PiazziError
@@ -56,7 +56,7 @@ class Residuals:
 
 
 def residuals(
-    orbit: OrbitSource, source: Source, *, object: Names = None, config: ConfigSource = None
+    orbit: OrbitSources, source: Source, *, object: Names = None, config: ConfigSource = None
 ) -> Residuals:
     """Each object goes against the orbit of its name.
 
@@ -69,7 +69,7 @@ def residuals(
 
 
 def run_checks(
-    orbit: OrbitSource, source: Source, object: Names, config: ConfigSource | Setup
+    orbit: OrbitSources, source: Source, object: Names, config: ConfigSource | Setup
 ) -> tuple[list[Check], list[str]]:
     """At least one check, and a message for each object that could not have one."""
     arcs = load_arcs(source, object, config)

@@ -173,7 +173,10 @@ def check_format(format: str) -> str:
 
 
 def format_of(path: str | os.PathLike[str]) -> str:
-    return "mpcorb" if Path(path).suffix.lower() in (".dat", ".mpcorb") else "json"
+    suffix = Path(path).suffix.lower()
+    if suffix in (".csv", ".parquet"):
+        raise InputError(f"{path}: an orbit file is .json or .dat. For a table, save `Fits.table`.")
+    return "mpcorb" if suffix in (".dat", ".mpcorb") else "json"
 
 
 def write_orbits(

@@ -1,6 +1,9 @@
 import json
 import pickle
-from datetime import UTC, datetime, timedelta
+import re
+from datetime import UTC, date, datetime, timedelta
+from importlib.metadata import version
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -51,6 +54,9 @@ def test_many_objects_by_place_by_name_and_as_a_table(two, tmp_path):
     assert fits.residuals.groupby("object").size().tolist() == [9, 2]
     with pytest.raises(piazzi.InputError, match="fits of 2 objects"):
         _ = fits.orbit
+    assert not hasattr(fits, "chi2")
+    with pytest.raises(piazzi.InputError, match="For a table"):
+        fits.write(tmp_path / "all.csv")
     with pytest.raises(piazzi.PiazziError, match="too_few_observations"):
         _ = bad.orbit
     fits.write(tmp_path / "all.json")
@@ -120,6 +126,30 @@ def test_an_orbit_is_labelled_immutable_and_movable(tmp_path):
     assert truth.covariance() is None
     with pytest.raises(piazzi.InputError, match="one of these sets"):
         piazzi.Orbit.from_elements({"a": 2.6}, "2020-09-23")
+
+
+def test_arguments_may_take_the_form_that_is_at_hand(ceres, two):
+    assert ceres.orbit.at(date(1802, 1, 1)).epoch.jd == 2379226.5
+    plain, with_units = (
+        piazzi.predict(ceres, "1802-01-01", site=site).altitude_deg[0]
+        for site in ((15.0, 38.0, 2000.0), (1 * u.hourangle, 38 * u.deg, 2 * u.km))
+    )
+    assert with_units == pytest.approx(plain, abs=1e-9)
+    orbits = [ceres.orbit, piazzi.fit(two)[0].orbit]
+    assert piazzi.residuals(orbits, [CERES, two]).table.object.unique().tolist() == ["1", "2020 SA"]
+
+
+def test_a_fit_can_say_whether_its_terms_are_needed(ceres):
+    assert ceres.nongrav_test is None
+    test = piazzi.fit(CERES, nongrav="A2").nongrav_test
+    assert (test.terms, test.needed) == (("A2",), False)
+
+
+def test_every_public_name_exists_and_is_typed():
+    source = Path(piazzi.__file__).read_text(encoding="utf-8")
+    assert sorted(re.findall(r"import (\w+) as \1", source)) == piazzi.__all__
+    assert [getattr(piazzi, name).__name__ for name in piazzi.__all__] == piazzi.__all__
+    assert piazzi.__version__ == version("piazzi")
 
 
 def test_boinor_sees_the_same_orbit_and_gives_it_back():

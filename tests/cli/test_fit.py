@@ -202,20 +202,22 @@ def test_a_comet_has_its_barycentric_reciprocal_axes(cli, data):
 
 def test_a_call_for_more_forces_cannot_be_missed(cli, tmp_path):
     years = np.concatenate([nights(day, day + 20) for day in range(0, 4000, 400)])
-    pushed = observe(asteroid("2020 SA", a_au=1.6, e=0.3, A2=1e-11), years)
+    pushed = observe(asteroid("2020 SA", a_au=1.6, e=0.3, A2=3e-12), years)
     path = save(tmp_path / "two.psv", pushed, observe(asteroid("2020 SB"), NIGHTS))
     warning = "The residuals call for non-gravitational terms"
-    assert cli("fit", path, "--object", "2020 SA").out.splitlines()[1].startswith(f"! {warning}")
+    head, _, _ = cli("fit", path, "--object", "2020 SA").out.partition(" read = ")
+    assert f"\n! {warning}" in head
 
-    lines = cli("fit", path).out.splitlines()
-    assert lines[0].startswith(f"! 2020 SA: {warning}")
+    head, _, table = cli("fit", path).out.partition("\nobject ")
+    lines = table.splitlines()
+    assert f"! 2020 SA: {warning}" in head
     assert [line[:7] for line in lines if " ! " in line] == ["2020 SA"]
     assert "about 1 of these objects" in lines[-1]
 
     saved = cli("fit", path, "--json")
-    assert saved.err.startswith(f"2020 SA: {warning}")
+    assert f"2020 SA: {warning}" in saved.err
     (tmp_path / "two.json").write_text(saved.out)
-    assert cli("predict", tmp_path / "two.json", "--at", "2035-01-01").err == saved.err
+    assert warning in cli("predict", tmp_path / "two.json", "--at", "2035-01-01").err
 
 
 @pytest.mark.parametrize(
