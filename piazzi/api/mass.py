@@ -16,7 +16,7 @@ from piazzi.api._inputs import (
     as_setup,
 )
 from piazzi.api._masses import as_gm_km3_s2, as_orbits, load_test_bodies, mass_settings
-from piazzi.api._values import as_csv
+from piazzi.api._values import as_csv, as_numbers
 from piazzi.api.orbit import quantity
 from piazzi.ephemeris.errors import PiazziError
 from piazzi.pipeline.mass import sums
@@ -180,13 +180,14 @@ def mass(
         method=method,
         start_gm_km3_s2=as_gm_km3_s2(start_gm),
         trial_gm_km3_s2=as_gm_km3_s2(trial_gm),
-        trial_reciprocal_masses=tuple(map(float, trial_reciprocal_masses)),
-        era_years=tuple(map(float, era_years)),
+        trial_reciprocal_masses=as_numbers(trial_reciprocal_masses),
+        era_years=as_numbers(era_years),
     )
     fits = load_test_bodies(source, object, setup, settings, orbits)
     rejection = setup.fit_settings().rejection
     found = [Mass(r) for r in estimate_masses(fits, settings, rejection=rejection, orbits=orbits)]
-    return found if isinstance(perturber, list | tuple) else found[0]
+    several = isinstance(perturber, Iterable) and not isinstance(perturber, str)
+    return found if several else found[0]
 
 
 def mass_search(

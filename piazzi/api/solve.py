@@ -63,7 +63,7 @@ def solve(
     table: "str | os.PathLike[str] | pd.DataFrame | Table",
     *,
     solver: str = "qr",
-    omit: Iterable[int] = (),
+    omit: int | Iterable[int] = (),
     separate: str | None = None,
     jacobi: bool = False,
     published: str | os.PathLike[str] | Mapping[str, float] | None = None,
@@ -75,7 +75,8 @@ def solve(
     enumerates the combinations of equations. `published` is a solution to check, as a file or
     as a mapping of unknowns, "sum_of_squares" and brackets such as "(bb,1)".
     """
-    settings = SolveSettings(solver, tuple(omit), separate, jacobi)
+    numbers = tuple(omit) if isinstance(omit, Iterable) else (omit,)
+    settings = SolveSettings(solver, numbers, separate, jacobi)
     if isinstance(published, str | os.PathLike):
         published = read_published(published)
     return Solution(solve_table(_as_conditions(table), settings, published))

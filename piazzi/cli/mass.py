@@ -51,16 +51,17 @@ class Weighing:
 
     def settings(self, setup: "Setup", orbits: "list[Orbit]") -> "MassSettings":
         from piazzi.api._masses import mass_settings
+        from piazzi.api._values import as_numbers
 
         lone = [orbits[0].designation] if len(orbits) == 1 else []
         return mass_settings(
             setup,
             perturbers=tuple(self.names or lone),
             method=self.method,
-            start_gm_km3_s2=_numbers(self.start_gm),
-            trial_gm_km3_s2=_numbers(self.trial_gm),
-            trial_reciprocal_masses=_numbers(self.trial_reciprocal_masses),
-            era_years=_numbers(self.era_years),
+            start_gm_km3_s2=as_numbers(self.start_gm),
+            trial_gm_km3_s2=as_numbers(self.trial_gm),
+            trial_reciprocal_masses=as_numbers(self.trial_reciprocal_masses),
+            era_years=as_numbers(self.era_years),
         )
 
 
@@ -122,13 +123,6 @@ def mass(
     # A partial fit that the right mass repairs is no failure.
     if not answered or not all(f.outcome.succeeded or f.designation in fitting for f in fits):
         raise typer.Exit(1)
-
-
-def _numbers(text: str | None) -> tuple[float, ...]:
-    try:
-        return tuple(map(float, (text or "").replace(",", " ").split()))
-    except ValueError:
-        raise InputError(f"{text!r} is not a list of numbers, such as 60,62.5,65.") from None
 
 
 def _from_sums(files: list[str], residuals: int, weighing: Weighing) -> "MassResult":

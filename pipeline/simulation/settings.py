@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 
 import numpy as np
 
@@ -59,7 +60,7 @@ class SimulationSettings:
     def __post_init__(self) -> None:
         if not 0 <= self.sigma_arcsec <= LARGEST_SIGMA_ARCSEC:
             raise InputError(f"The noise must be from 0 to {LARGEST_SIGMA_ARCSEC:g} arcseconds.")
-        if self.seed < 0:
+        if not isinstance(self.seed, Integral) or self.seed < 0:
             raise InputError("The seed must be a whole number, zero or more.")
         if not 0 <= self.min_elongation_deg < 180:
             raise InputError("The least elongation must be from 0 to 180 degrees.")

@@ -7,6 +7,7 @@ shows once, where it was made, and not in everything that follows from it.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,8 +66,8 @@ class Audit:
 def audit(conditions: Conditions, published: Mapping[str, float]) -> Audit:
     """`published` maps unknowns, "sum_of_squares" and brackets such as "(bb,1)" to their values."""
     for name, value in published.items():
-        if not np.isfinite(value):
-            raise InputError(f"The published {name} must be a number, not {value}.")
+        if not (isinstance(value, Real) and np.isfinite(value)):
+            raise InputError(f"The published {name} must be a number, not {value!r}.")
     solution = {name: published[name] for name in conditions.unknowns if name in published}
     others = {k: v for k, v in published.items() if k not in (*solution, SUM_OF_SQUARES)}
     sums = sums_of_products(conditions)

@@ -104,6 +104,6 @@ def solve_table(
 
 def _kept_numbers(count: int, omit: tuple[int, ...]) -> Integers:
     for number in omit:
-        if not 1 <= number <= count:
+        if number not in range(1, count + 1):
             raise InputError(f"Equation {number} cannot be omitted: they run from 1 to {count}.")
     return np.setdiff1d(np.arange(1, count + 1), omit)

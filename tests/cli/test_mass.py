@@ -141,6 +141,7 @@ def test_python_takes_fits_lists_and_quantities():
     both = piazzi.mass(fit, ["jupiter", "saturn"], start_gm=[2e8 * units.km**3 / units.s**2, 0])
     assert [one.perturber for one in both] == ["jupiter", "saturn"]
     assert both[0].correlations["saturn"] == pytest.approx(both[1].correlations["jupiter"])
+    assert len(piazzi.mass(fit, pd.Series(["jupiter", "saturn"]), era_years=1820)) == 2
     assert both[0].gm_sigma > jupiter.gm_sigma
     with pytest.raises(piazzi.InputError, match="neither a GM nor a mass"):
         piazzi.mass(fit, "jupiter", start_gm=3 * units.m)

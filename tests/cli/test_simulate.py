@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from astropy import units
 from astropy.time import Time
@@ -39,6 +40,16 @@ def test_elements_may_drop_their_units_and_the_epoch_may_be_a_day(cli):
     short = ORBIT[1].replace("_au", "").replace("_deg", "")
     result = cli("simulate", "--elements", short, "--epoch", "2024-01-01", *DATES)
     assert (result.status, result.out) == (0, cli("simulate", *ORBIT, *DATES).out)
+
+
+def test_elements_may_be_quantities():
+    options = {"epoch": 2460310.5, "at": "2024-01-01", "sigma": 0}
+    others = {"a_au": (ELEMENTS["a_au"] * units.au).to("km")}
+    others["i_deg"] = (ELEMENTS["i_deg"] * units.deg).to("rad")
+    plain, found = (piazzi.simulate(elements=ELEMENTS | e, **options) for e in ({}, others))
+    pd.testing.assert_frame_equal(found, plain, rtol=1e-10)
+    with pytest.raises(piazzi.InputError, match="not a value of a_au"):
+        piazzi.simulate(elements=ELEMENTS | {"a_au": 3 * units.deg}, **options)
 
 
 def test_python_takes_times_quantities_and_a_fitted_orbit():

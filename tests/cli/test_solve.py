@@ -89,6 +89,12 @@ def test_a_lone_unknown_is_separated_by_its_sign_sum():
         assert found.solution == pytest.approx({"dpi": expected})
 
 
+def test_python_omits_one_equation_and_only_a_whole_one():
+    assert 3 not in piazzi.solve(PALLAS, omit=3).residuals.index
+    with pytest.raises(piazzi.InputError, match="cannot be omitted"):
+        piazzi.solve(PALLAS, omit=[2.5])
+
+
 def test_python_takes_paths_frames_and_tables(cli):
     frame = pd.read_csv(PALLAS, comment="#")
     (expected,) = cli("solve", PALLAS, "--solver", "cauchy", "--omit", 3, "--json").json
