@@ -35,6 +35,8 @@ class Catalogue:
         self.rows = 0
         self.found: set[str] = set()
         """Those of the objects named in the config that have turned up."""
+        self.test_bodies: set[str] = set()
+        """Every designation, but only if a mass is wanted: any of them may be its perturber."""
         self._links: set[Link] = set()
         self._recent: list[Astrometry] = []
         self._recent_rows = 0
@@ -45,6 +47,8 @@ class Catalogue:
 
     def add(self, part: Astrometry) -> None:
         self._links |= find_links(part)
+        if self.config.mass:
+            self.test_bodies.update(group(part.observations.designation).values)
         self.rows += len(part.observations)
         self._recent.append(replace(part, annotations={}, notices=()))
         self._recent_rows += len(part.observations)

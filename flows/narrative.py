@@ -3,6 +3,7 @@
 from piazzi.flows.store.encoding import Document
 from piazzi.pipeline.display import format_dec, format_ra, format_size
 from piazzi.pipeline.reports.fit import fit_report
+from piazzi.pipeline.weights.report import forecast_report
 
 
 def orbit_lines(fit: Document) -> list[str]:
@@ -24,6 +25,7 @@ def weights_lines(weights: Document) -> list[str]:
         f"Weights of the elements (1/σ²), from M = {weights['equations']:,} equations "
         f"over T = {weights['arc_days']:,.0f} days{ratio}:",
         f"  {'   '.join(each)}",
+        *(["", forecast_report(weights["forecast"], 3)] if weights.get("forecast") else []),
     ]
 
 

@@ -65,6 +65,7 @@ def dry_run(config: Config, *, force: bool = False) -> Iterator[Change]:
         catalogue = stack.enter_context(closing(Catalogue(config)))
         reading = Reading(config, catalogue, Workers())
         reading.read_all()
+        _check_later_stages(config, catalogue)
         for batch in catalogue.batches():
             plan = planner.plan(batch)
             fits += plan.fingerprints.get(FIT, {}).values() if config.mass else []
@@ -115,6 +116,7 @@ def _reduce_objects(
         show("reading", 0.0)
         reading = Reading(config, catalogue, workers)
         reading.read_all()
+        _check_later_stages(config, catalogue)
         run.save("read", {}, seconds=time.perf_counter() - began)
         run.describe(inputs=reading.inputs, simulated=reading.simulated)
         tally = ObjectStages(planner, store, run, workers, show).reduce(catalogue)
@@ -123,6 +125,19 @@ def _reduce_objects(
     if not store.run(run.id).objects:
         raise InputError(" ".join(absent[:3]) or "skip_objects leaves no object to reduce.")
     return reading.problems + absent, tally.lost
+
+
+def _check_later_stages(config: Config, catalogue: Catalogue) -> None:
+    """A mistyped name should not come to light only after every object has been fitted."""
+    if config.mass:
+        from piazzi.pipeline.mass.bodies import check_perturbers
+
+        names = [*catalogue.test_bodies, *config.reading.identities]
+        check_perturbers(config.mass, names, config.forces.force_model())
+    if config.weights and config.weights.forecast:
+        from piazzi.pipeline.weights.forecast import plan_forecast
+
+        plan_forecast(config.weights.forecast, config.forces.force_model(), config.weights.elements)
 
 
 def _absent_objects(config: Config, catalogue: Catalogue) -> list[str]:

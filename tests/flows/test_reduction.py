@@ -194,3 +194,22 @@ def test_a_catalogue_too_large_for_memory_gives_the_same_orbits(tmp_path, monkey
     assert stored(whole.store)["S000001"]["observations"]["excluded"] == 2
     assert sum(sizes) == 12 * 14
     assert max(sizes) <= 3 * 14
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "mass.perturbers=jupitre",
+        "weights.forecast={improve: jupitre, site: G96, first_night: 2025-01-01, "
+        "last_night: 2025-01-09}",
+    ],
+)
+def test_a_mistyped_name_in_a_later_stage_stops_the_run_before_any_fit(config, tmp_path, change):
+    with pytest.raises(InputError, match="jupitre"):
+        reduced(config, change)
+    assert stored(tmp_path / "store", 1) == {}
+
+
+def test_a_forecast_of_the_best_nights_reaches_the_summary(config):
+    nights = "{improve: e, site: G96, first_night: 2024-11-01, last_night: 2024-11-05}"
+    assert "2024-11-0" in reduced(config, "objects=S000001", f"weights.forecast={nights}").summary
