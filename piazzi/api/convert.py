@@ -96,12 +96,13 @@ def run_conversion(
     if not (written := len(found.observations) - len(unwritten)):
         raise InputError(f"No observation can be written as {format}.")
     if output:
-        with writing(output) as target:
-            content = text.encode()
-            target.write_bytes(
-                gzip.compress(content, mtime=0) if target.suffix == ".gz" else content
-            )
+        _save(text.encode(), output)
     return Conversion(text, format, written, found.excluded, unwritten)
+
+
+def _save(content: bytes, output: str | os.PathLike[str]) -> None:
+    with writing(output) as target:
+        target.write_bytes(gzip.compress(content, mtime=0) if target.suffix == ".gz" else content)
 
 
 def conversion_document(conversion: Conversion) -> dict[str, Any]:

@@ -16,6 +16,8 @@ from piazzi.pipeline.text.cells import distinct, spread
 Link = tuple[str, str]
 Identities = Mapping[str, Sequence[str]]
 
+DUPLICATE = "a duplicate of"
+
 # Comets that are also numbered minor planets (the MPC's "Dual-Status Objects").
 _DUAL_STATUS = {
     **{"95P": "2060", "107P": "4015", "133P": "7968", "174P": "60558", "176P": "118401"},
@@ -122,8 +124,11 @@ def drop_duplicates(found: Astrometry) -> Astrometry:
     pairs = np.flatnonzero(distance < 1)
     pairs = pairs[np.argsort(distance[pairs], kind="stable")]
     kept_for = _group(table, *(column[pairs].tolist() for column in (first, second, same_series)))
-    where = {row: f"{table.file[kept]}, line {table.line[kept]}" for row, kept in kept_for.items()}
-    return found.exclude({row: f"a duplicate of {line}" for row, line in where.items()})
+    reasons = {
+        row: f"{DUPLICATE} {table.file[kept]}, line {table.line[kept]}"
+        for row, kept in kept_for.items()
+    }
+    return found.exclude(reasons)
 
 
 def _close_in_time(table: Observations, rounding_days: Floats) -> tuple[Integers, Integers]:

@@ -10,7 +10,7 @@ from piazzi.ephemeris.errors import InputError
 from piazzi.pipeline.observations.formats.frames import read_frame
 from piazzi.pipeline.observations.formats.recognition import read_content
 from piazzi.pipeline.observations.formats.values import Faults, NoAstrometryError
-from piazzi.pipeline.observations.merging import drop_duplicates, find_links, rename
+from piazzi.pipeline.observations.merging import DUPLICATE, drop_duplicates, find_links, rename
 from piazzi.pipeline.observations.settings import ReadSettings
 from piazzi.pipeline.observations.sources import (
     NamedBytes,
@@ -81,18 +81,16 @@ def read_pieces(
         raise InputError("\n".join(failures[:_SHOWN]) or "no astrometry was given")
 
 
-def describe_reading(astrometry: Astrometry, shown: int = _SHOWN) -> list[str]:
-    """Lines for standard error: the notices, and the first few exclusions."""
-    excluded = astrometry.excluded
+def describe_reading(astrometry: Astrometry) -> list[str]:
+    """Lines for standard error: the notices, and the first few exclusions, duplicates last."""
+    excluded = sorted(astrometry.excluded, key=lambda record: record.reason.startswith(DUPLICATE))
     lines = list(astrometry.notices)
     if excluded:
         total = len(excluded) + len(astrometry.observations)
         lines.append(f"Excluded {len(excluded):,} of {total:,} records:")
-        lines += [
-            f"  {record.file}, line {record.line}: {record.reason}" for record in excluded[:shown]
-        ]
-    if len(excluded) > shown:
-        lines.append(f"  and {len(excluded) - shown:,} more")
+        lines += [f"  {e.file}, line {e.line}: {e.reason}" for e in excluded[:_SHOWN]]
+    if len(excluded) > _SHOWN:
+        lines.append(f"  and {len(excluded) - _SHOWN:,} more")
     return lines
 
 

@@ -48,11 +48,15 @@ def find_lines(table: Observations, texts: Iterable[str]) -> list[tuple[str, int
         rows = np.flatnonzero((table.line >= first) & (table.line <= last))
         lines = list(zip(table.file[rows].tolist(), table.line[rows].tolist(), strict=True))
         if match["file"]:
-            ending = PurePath(match["file"]).parts
-            lines = [line for line in lines if PurePath(line[0]).parts[-len(ending) :] == ending]
+            lines = [(file, line) for file, line in lines if path_ends_with(file, match["file"])]
         if not lines:
             raise InputError(f"Line {text} holds no usable observation of the objects in hand.")
         if len(files := sorted({file for file, _ in lines})) > 1:
             raise InputError(f"Line {text} is in several files. Name one, as {files[0]}:{first}.")
         found += lines
     return found
+
+
+def path_ends_with(path: str, ending: str) -> bool:
+    parts = PurePath(ending).parts
+    return PurePath(path).parts[-len(parts) :] == parts

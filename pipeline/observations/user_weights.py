@@ -1,7 +1,6 @@
 """The user's own say: a plug-in function, then the rules of the settings."""
 
 import logging
-from pathlib import PurePath
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from piazzi.ephemeris.timescales import parse_utc_date
 from piazzi.pipeline.observations.designations import normalize
 from piazzi.pipeline.observations.formats.codes import catalogue_name, mode_name, station_code
 from piazzi.pipeline.observations.grouping import group
+from piazzi.pipeline.observations.selection import path_ends_with
 from piazzi.pipeline.observations.table import Forced, Kind, Observations
 from piazzi.pipeline.observations.weight_settings import WeightRule
 from piazzi.pipeline.observations.weighting import Weights
@@ -86,10 +86,8 @@ def matching_rows(table: Observations, rule: WeightRule) -> Mask:
     if rule.time is not None:
         rows &= np.abs(_seconds_since(table, rule.time)) <= SAME_TIME_S
     if rule.file is not None:
-        files, ending = group(table.file), PurePath(rule.file).parts
-        rows &= files.spread(
-            [PurePath(f).parts[-len(ending) :] == ending for f in files.values], bool
-        )
+        files = group(table.file)
+        rows &= files.spread([path_ends_with(file, rule.file) for file in files.values], bool)
     if rule.line is not None:
         rows &= table.line == rule.line
     return rows

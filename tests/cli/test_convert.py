@@ -81,3 +81,11 @@ def test_every_format_gives_the_same_orbit(cli, tmp_path):
     for state in states:
         assert state["position_au"] == pytest.approx(expected["position_au"], abs=1e-10)  # 15 m
         assert state["covariance"][0][0] == pytest.approx(expected["covariance"][0][0], rel=1e-6)
+
+
+def test_a_roving_observers_technique_is_reported_lost_in_80_columns(cli, tmp_path):
+    (path := tmp_path / "plate.csv").write_text(
+        "provID,obsTime,ra,dec,stn,mode,sys,ctr,pos1,pos2,pos3\n"
+        "2021 EA1,2021-03-04T06:00:00Z,157.50011,12.50021,247,PHO,WGS84,399,13.4,38.1,72\n"
+    )
+    assert "cannot hold: mode (1)" in cli("convert", path, "--format", "obs80").err

@@ -92,10 +92,10 @@ def unpack_reference(packed: str) -> str:
     if re.fullmatch(r"[a-z]\d{4}", packed, re.ASCII):
         return f"MPS {(ord(packed[0]) - ord('a')) * 10_000 + int(packed[1:])}"
     if re.fullmatch(r"[~#][0-9A-Za-z]{4}", packed):
-        series, first = (
-            ("MPS", _FIRST_PACKED_MPS) if packed[0] == "~" else ("MPC", _FIRST_PACKED_MPC)
-        )
-        return f"{series} {first + from_base_62(packed[1:])}"
+        excess = from_base_62(packed[1:])
+        if packed[0] == "~":
+            return f"MPS {_FIRST_PACKED_MPS + excess}"
+        return f"MPC {_FIRST_PACKED_MPC + excess}"
     return packed
 
 

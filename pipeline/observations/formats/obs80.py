@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from piazzi.ephemeris.arrays import Integers, Texts
+from piazzi.ephemeris.arrays import Integers, Mask, Texts
 from piazzi.ephemeris.constants import ARCSEC_RAD, DAY_S
 from piazzi.pipeline.observations.designations import unpack_columns
 from piazzi.pipeline.observations.formats import codes
@@ -54,19 +54,19 @@ def read_obs80(text: str, file: str, *, annotate: bool = False) -> Astrometry:
     records, faults = page.records, Faults()
     designations, annotations = _names(records, faults)
     partners = pair_lines(records, designations, faults)
+    brightness, unread = _brightness(page)
     observations = Observations.of(
         len(records.lines),
         designation=designations,
         **_times(records, faults),
         **_places(records, faults),
         **_circumstances(page, partners, faults),
+        **brightness,
         **observer_columns(records, partners, faults),
         file=np.array(file, dtype=object),
         line=records.lines,
     )
     observations = with_commented_sites(observations, page)
-    unread = np.isnan(observations.magnitude) & ~has_code(records, RADAR + SECOND_LINES)
-    unread &= records.field(66, 70) != b" " * 5
     notices = passed_over(file, page.commented, page.prose) + unread_magnitudes(file, unread)
     annotations["deprecated"] = np.where(has_code(records, b"Xx"), "X", "")
     if annotate:
@@ -125,7 +125,7 @@ def _places(records: Records, faults: Faults) -> dict[str, Any]:
 
 
 def _circumstances(page: Page, partners: Integers, faults: Faults) -> dict[str, Any]:
-    """Station, technique, catalogue, programme and brightness."""
+    """Station, technique, catalogue and programme."""
     records = page.records
     station_cells = records.field(78, 80)
     stations = map_cells(
@@ -136,24 +136,34 @@ def _circumstances(page: Page, partners: Integers, faults: Faults) -> dict[str, 
     modes = _lookup(records, 15, lambda code: codes.MODES.get(code, ""))
     modes[has_code(records, b"T") & (partners >= 0)] = "CCD"
     modes[stations == codes.OCCULTATION_STATION] = "OCC"
+    catalogues = _lookup(records, 72, lambda code: codes.CATALOGUES.get(code, ""))
+    return {
+        "station": stations,
+        "mode": modes,
+        "program": _programs(records, station_cells),
+        "catalogue": fill_from_header(catalogues, page, "NET", known_catalogue),
+        "simulated": simulated_rows(page),
+    }
+
+
+def _programs(records: Records, station_cells: Cells) -> Texts:
+    """A letter in column 14 is a programme code at some stations, and elsewhere a note."""
     programs = _lookup(records, 14, str.strip)
     letters = np.flatnonzero(np.strings.isalpha(programs))
     has_programs = map_cells(lambda code: codes.is_program("A", code), station_cells[letters], bool)
     programs[letters[~has_programs]] = ""
+    return programs
 
-    magnitude_cells = np.where(has_code(records, RADAR + SECOND_LINES), b"", records.field(66, 70))
-    magnitudes = match_numerals(_MAGNITUDE, magnitude_cells).values.prod(axis=0)
-    catalogues = _lookup(records, 72, lambda code: codes.CATALOGUES.get(code, ""))
+
+def _brightness(page: Page) -> tuple[dict[str, Any], Mask]:
+    """The columns, and which records have a magnitude that is not a number."""
+    records = page.records
+    cells = np.where(has_code(records, RADAR + SECOND_LINES), b" " * 5, records.field(66, 70))
+    magnitudes = match_numerals(_MAGNITUDE, cells).values.prod(axis=0)
     bands = fill_from_header(_lookup(records, 71, str.strip), page, "BND", lambda band: band[:3])
-    return {
-        "station": stations,
-        "mode": modes,
-        "program": programs,
-        "catalogue": fill_from_header(catalogues, page, "NET", known_catalogue),
-        "magnitude": magnitudes,
-        "simulated": simulated_rows(page),
-        "band": np.where(np.isnan(magnitudes), "", bands),
-    }
+    absent = np.isnan(magnitudes)
+    columns = {"magnitude": magnitudes, "band": np.where(absent, "", bands)}
+    return columns, absent & (cells != b" " * 5)
 
 
 def _lookup(records: Records, column: int, meaning: Callable[[str], str]) -> Texts:

@@ -42,6 +42,8 @@ def format_record(row: Row, losses: Losses) -> Row:
     lost = [name for name in row if name not in _HELD and row[name] != ades.SIMULATED]
     lost += ["ref"] * ("ref" in row and not reference)
     lost += ["astCat"] * ("astCat" in row and row["astCat"] not in _CATALOGUE_CODES)
+    # Column 15 of a two-line record tells of the observer, and its technique is read as CCD.
+    lost += ["mode"] * ("sys" in row and row.get("mode", "CCD") != "CCD")
     losses.fields.update(lost)
     return row | {_LINES: "\n".join(lines), "stn": station}
 

@@ -19,15 +19,10 @@ _HEADER = re.compile(r" *(END_OF_HEADER|\w+ *=)")
 # Counted from the start of the date, because ESA's files leave more room for the name.
 _OPTICAL_COLUMNS = {
     **{"obsTime": (0, 21), "precTime": (21, 32), "mag": (139, 144), "band": (144, 145)},
-    **{
-        "ra": (33, 45),
-        "precRA": (45, 56),
-        "sigRA": (56, 65),
-        "biasRA": (67, 76),
-        "resRA": (76, 85),
-    },
+    **{"ra": (33, 45), "precRA": (45, 56), "sigRA": (56, 65), "biasRA": (67, 76)},
     **{"dec": (86, 98), "precDec": (98, 109), "sigDec": (109, 118), "biasDec": (120, 129)},
-    **{"resDec": (129, 138), "astCat": (161, 162), "stn": (163, 166), "selAst": (177, 178)},
+    **{"resRA": (76, 85), "resDec": (129, 138)},
+    **{"astCat": (161, 162), "stn": (163, 166), "selAst": (177, 178)},
 }
 _RA_STEPS_S = (0.001, 0.01, 0.1, 0.6, 1, 6, 60)
 _LIGHT_KM_S = LIGHT_AU_PER_DAY * AU_KM / DAY_S
@@ -60,9 +55,7 @@ def read_rwo(text: str, file: str, settings: ReadSettings, *, annotate: bool) ->
             prose += bool(line)
     reasons |= _join_second_lines(rows)
     fields = Fields.of_rows(file, list(rows), list(rows.values()))
-    lonely = (
-        index for index, row in enumerate(rows.values()) if "first" in row and "sys" not in row
-    )
+    lonely = (i for i, row in enumerate(rows.values()) if "first" in row and "sys" not in row)
     faults = dict.fromkeys(lonely, "the second line of this two-line record is missing")
     found = read_fields(fields, settings.for_fixed_format(), Faults(faults), annotate=annotate)
     damaged = tuple(Exclusion(file, number, "", reason) for number, reason in reasons.items())

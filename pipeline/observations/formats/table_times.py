@@ -186,19 +186,13 @@ def _read_day_counts(
     small = days < _SMALLEST_JD / 10
     matched &= is_jd | (small & (name != "jd"))
     zero_mjd = np.where(is_jd, -MJD_ZERO_JD, 0)
-    if name not in ("jd", "mjd") and (rows := matched & small).any():
-        if settings.day_count == "spreadsheet":
-            zero_mjd[small] = _SPREADSHEET_ZERO_MJD
-        elif not settings.day_count and (days[rows] < _LARGEST_SPREADSHEET_DAY).all():
-            # Stray numbers among proper dates are bad cells, not a way to count days.
-            matched &= ~small
-            if 2 * rows.sum() > len(rows):
-                row = np.argmax(rows)
-                raise InputError(
-                    f"{fields.file}, line {fields.lines[row]}: the time {as_text(cells[row])} may "
-                    f"be an MJD or a spreadsheet's count of days; {how_to_set('day_count')}"
-                )
     if name not in ("jd", "mjd"):
+        rows = matched & small
+        if settings.day_count == "spreadsheet":
+            zero_mjd[rows] = _SPREADSHEET_ZERO_MJD
+        elif not settings.day_count and (days[rows] < _LARGEST_SPREADSHEET_DAY).all():
+            _refuse_if_most(rows, cells, fields)
+            matched &= ~rows
         matched &= is_jd | (decimals[2] > 0) | (clock_s >= 0)
     carry, day_fraction = np.divmod(sign * fraction + zero_mjd % 1, 1)
     times.mjd[matched] = (sign * days + np.floor(zero_mjd) + carry)[matched]
@@ -208,6 +202,16 @@ def _read_day_counts(
     is_cut = longest == _SPREADSHEET_JD_DECIMALS and (np.round(fraction[is_jd] * 1000) % 5).any()
     if longest >= _FEWEST_ROUNDED_DECIMALS or is_cut:
         times.precision_days[matched] = 1 / 10.0**longest
+
+
+def _refuse_if_most(ambiguous: Mask, cells: Cells, fields: Fields) -> None:
+    """Stray numbers among proper dates are bad cells, not a way to count days."""
+    if 2 * ambiguous.sum() > len(ambiguous):
+        row = np.argmax(ambiguous)
+        raise InputError(
+            f"{fields.file}, line {fields.lines[row]}: the time {as_text(cells[row])} may "
+            f"be an MJD or a spreadsheet's count of days; {how_to_set('day_count')}"
+        )
 
 
 def _shift_to_utc(times: Times, scales: Texts) -> None:

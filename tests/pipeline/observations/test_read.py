@@ -233,3 +233,8 @@ def test_a_mangled_line_is_read_or_reported_and_harms_no_other(kind, edit):
 def test_a_mangled_two_line_record_is_read_or_reported(lines, row, edit):
     found = read(*lines[:row], mangle(lines[row], *edit), *lines[row + 1 :])
     assert found.excluded or len(found.observations) == len(read(*lines).observations)
+
+
+def test_duplicates_do_not_crowd_damage_out_of_the_summary():
+    lines = describe_reading(read(*[CCD] * 20, CCD[:50]))
+    assert lines[1] == "  sample, line 21: a record of 50 columns instead of 80"
