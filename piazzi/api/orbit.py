@@ -1,6 +1,5 @@
 """An orbit with units, and the ways to get one that are not a fit."""
 
-import logging
 import os
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
@@ -264,10 +263,7 @@ def frame(data: Any, **labels: Any) -> "DataFrame":
 
 
 def _read(path: str | os.PathLike[str], object: Names) -> list[SavedOrbit]:
-    orbits, problems = read_orbit_file(path, as_names(object))
-    for problem in problems:
-        logging.getLogger("piazzi").warning(problem)
-    return orbits
+    return read_orbit_file(path, as_names(object)).with_problems_logged()
 
 
 def _in_unit(vector: "Quantity", unit: str) -> Any:

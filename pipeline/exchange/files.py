@@ -54,15 +54,17 @@ class OrbitFile(NamedTuple):
     problems: list[str]
     """A message for each record that gave no orbit, with its file, line and cause."""
 
+    def with_problems_logged(self) -> list[SavedOrbit]:
+        for problem in self.problems:
+            logging.getLogger("piazzi").warning(problem)
+        return self.orbits
+
 
 def read_orbits(
     path: str | os.PathLike[str], objects: Collection[str] = (), or_lone: bool = False
 ) -> list[Orbit]:
     """A bad record is logged as a warning and does not stop the others."""
-    orbits, problems = read_orbit_file(path, objects, or_lone)
-    for problem in problems:
-        logging.getLogger("piazzi").warning(problem)
-    return [saved.orbit for saved in orbits]
+    return [saved.orbit for saved in read_orbit_file(path, objects, or_lone).with_problems_logged()]
 
 
 def read_orbit_file(

@@ -1,7 +1,7 @@
 """A fit's document in words: one object in full, or a batch at a line each."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from piazzi.pipeline.display import format_size, format_value
@@ -12,6 +12,8 @@ from piazzi.pipeline.reports.prediction import impact_text
 from piazzi.pipeline.result import Outcome
 
 _BATCH_HEADER = ("object", "outcome", "used", "read", "days", "RMS″", "a, au", "e", "i, °")
+_COUNTS = "{read:,} read = {used:,} used + {rejected:,} rejected + {excluded:,} excluded"
+_COUNTS_WITHOUT_ORBIT = "{read:,} read, {excluded:,} of them excluded"
 _SHOWN_EXCLUSIONS = 20
 _SHOWN_RUNS = 10
 
@@ -23,7 +25,8 @@ def fits_report(documents: Sequence[Document]) -> str:
 def fit_report(document: Document) -> str:
     lines = [_title(document), *(f"! {warning}" for warning in _warnings(document))]
     lines += ["These observations are simulated."] * document["simulated"]
-    lines.append(_counts_text(document["observations"]) + _arc_text(document["arc"]))
+    counts = _COUNTS if document["state"] else _COUNTS_WITHOUT_ORBIT
+    lines.append(counts.format(**document["observations"]) + _arc_text(document["arc"]))
     lines += [f"  excluded: {line}" for line in exclusion_lines(document["exclusions"])]
     if document["chi2"] is not None:
         rms = "" if document["rms_arcsec"] is None else f"RMS {_rms_text(document)}″, "
@@ -116,9 +119,8 @@ def _runs(numbers: list[int]) -> str:
 
 
 def _title(document: Document) -> str:
-    return f"{document['object']}: {document['outcome']}" + (
-        f". {document['message']}" if document["message"] else ""
-    )
+    title = f"{document['object']}: {document['outcome']}"
+    return f"{title}. {document['message']}" if document["message"] else title
 
 
 def _warnings(document: Document) -> list[str]:
@@ -136,7 +138,7 @@ def _totals_text(documents: Sequence[Document]) -> str:
         counts.update(document["observations"])
     lines = [
         f"{len(documents):,} objects: {', '.join(f'{n:,} {name}' for name, n in outcomes)}",
-        _counts_text(counts),
+        _COUNTS.format(**counts),
     ]
     if any(document["samples"] for document in documents):
         lines.append("? The best of many orbits that fit. --object NAME says why.")
@@ -149,12 +151,6 @@ def _rms_text(document: Document) -> str:
     """Three places fit exactly, and what is left of their RMS is rounding."""
     rms_arcsec = document["rms_arcsec"]
     return format_size(rms_arcsec and round(rms_arcsec, 5))
-
-
-def _counts_text(counts: Mapping[str, int]) -> str:
-    return "{read:,} read = {used:,} used + {rejected:,} rejected + {excluded:,} excluded".format(
-        **counts
-    )
 
 
 def _arc_text(arc: Document | None) -> str:

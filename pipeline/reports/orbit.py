@@ -15,6 +15,8 @@ _UNITS = {
     "_au": "au",
     "_deg": "°",
 }
+# A fixed element may be held 1e-12 off the value asked for, such as e = 0.
+_FIXED_DECIMALS = 10
 _COMETARY = ("a_au", "q_au", "e", "i_deg", "node_deg", "peri_deg", "tp_jd_tdb")
 
 
@@ -97,7 +99,7 @@ def difference_report(document: Document) -> str:
 def _value_text(value: float | None, sigma: float | None, document: Document) -> str:
     if document["samples"] and value is not None:
         return f"{value:.1f}" if abs(value) > 1000 else f"{value:.4g}"
-    return format_value(value, sigma)
+    return format_value(round(value, _FIXED_DECIMALS) if value and sigma == 0 else value, sigma)
 
 
 def _forces_text(model: Document) -> str:

@@ -46,6 +46,7 @@ def test_one_failure_stops_nothing_and_makes_the_status_1(cli, batch):
     assert result.status == 1
     assert [one["outcome"] for one in result.json] == ["converged"] * 5 + ["too_few_observations"]
     assert result.err.startswith("2020 SZ: too_few_observations. ")
+    assert "\n2 read, 0 of them excluded, " in cli("fit", batch, "--object", "2020 SZ").out
     assert "6 objects: 5 converged, 1 too_few_observations" in cli("fit", batch).out
     picked = cli("fit", batch, "--json", "--object", "K20S00C", "--object", "2020SA")
     assert (picked.status, [one["object"] for one in picked.json]) == (0, ["2020 SC", "2020 SA"])
@@ -208,7 +209,7 @@ def test_a_call_for_more_forces_cannot_be_missed(cli, tmp_path):
     head, _, _ = cli("fit", path, "--object", "2020 SA").out.partition(" read = ")
     assert f"\n! {warning}" in head
 
-    head, _, table = cli("fit", path).out.partition("\nobject ")
+    head, _, table = cli("fit", path).out.partition("  outcome ")
     lines = table.splitlines()
     assert f"! 2020 SA: {warning}" in head
     assert [line[:7] for line in lines if " ! " in line] == ["2020 SA"]
@@ -221,7 +222,8 @@ def test_a_call_for_more_forces_cannot_be_missed(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("fix", "line"), [("i=12", "i 12 ° (fixed)"), ("a=2.6", "a 2.6 au (fixed)")]
+    ("fix", "line"),
+    [("i=12", "i 12 ° (fixed)"), ("a=2.6", "a 2.6 au (fixed)"), ("e=0.15", "e 0.15 (fixed)")],
 )
 def test_a_fixed_element_has_no_sigma(cli, with_outlier, tmp_path, fix, line):
     flags = "fit", with_outlier, "--elements", "keplerian", "--fix", fix
