@@ -20,11 +20,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _modules_with_kernels = {"piazzi.ephemeris.constants", "piazzi.ephemeris.lanes"}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, *, allocates: bool = True) -> Function:
     """Compile `function` on its first call, and keep the result on disk."""
     _modules_with_kernels.add(function.__module__)
     # NumPy's error model drops the zero checks that keep division from vectorising.
-    compiled = numba.njit(function, error_model="numpy", nogil=True)
+    compiled = numba.njit(function, error_model="numpy", nogil=True, _nrt=allocates)
     if not numba.config.DISABLE_JIT:
         compiled._cache = _LazyCache(function)
     return cast(Function, compiled)

@@ -5,6 +5,7 @@ the same for every object, and the perturbers there come from one cache.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 from piazzi.ephemeris.arrays import Floats
@@ -38,7 +39,7 @@ class Steps(NamedTuple):
     """(step, column, 3, node)"""
 
 
-@kernel
+@partial(kernel, allocates=False)
 def integrate(
     series: Series,
     cache: NodeCache,

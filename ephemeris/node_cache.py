@@ -98,14 +98,18 @@ def _fill_states(
     cache: NodeCache, series: Series, slot: int, first_days: float, length_days: float
 ) -> None:
     positions, velocities = cache.positions, cache.velocities
-    for body in range(len(series.bodies)):
-        for node in range(NODE_COUNT):
-            offset_days = FRACTIONS[FORWARD, node] * length_days
+    for node in range(NODE_COUNT):
+        offset_days = FRACTIONS[FORWARD, node] * length_days
+        for body in range(MAJOR_COUNT):
             state = relative_state(series, body, first_days, offset_days)
             for axis in range(3):
                 positions[slot, body, axis, node] = state[axis]
-                if body < MAJOR_COUNT:
-                    velocities[slot, body, axis, node] = state[axis + 3]
+                velocities[slot, body, axis, node] = state[axis + 3]
+        # In a loop of their own, the compiler drops the velocities that nobody reads.
+        for body in range(MAJOR_COUNT, len(series.bodies)):
+            state = relative_state(series, body, first_days, offset_days)
+            for axis in range(3):
+                positions[slot, body, axis, node] = state[axis]
 
     # Centres are themselves barycentric: the Sun, and the Earth-Moon barycentre.
     for body in range(len(series.bodies)):

@@ -26,8 +26,8 @@ NO_BODY = -1
 _ROUGHNESS_LIMIT_AU = 1e-8
 # An error of this size in the velocity grows to a metre in about 60 years.
 _VELOCITY_LIMIT_AU_PER_DAY = 1e-16
-# The iterations stop at this relative change; each gains a factor of about 100 or more.
-_MOTION_SETTLED = 1e-14
+# The iterations stop at these relative changes; each gains a factor of about 100 or more.
+_GUESSED, _SETTLED = 1e-5, 1e-14
 _MAX_ITERATIONS = 12
 
 
@@ -44,14 +44,21 @@ def position_and_velocity(start: Floats, column: int) -> tuple[Vectors, Vectors]
 
 @inlined
 def _fall_to_sun(
-    gm: float, sun: Vectors, r0: Vectors, v0: Vectors, a: Vectors, rest: Vectors, step_days: float
+    gm: float,
+    sun: Vectors,
+    start: Floats,
+    step_days: float,
+    a: Vectors,
+    rest: Vectors,
+    settled: float,
 ) -> Vectors:
     """Iterate on the Sun's pull alone, with the `rest` of the acceleration held still."""
-    settled = _MOTION_SETTLED * greatest_length(a)
+    r0, v0 = position_and_velocity(start, 0)
+    limit = settled * settled * dot(a, a)
     for _ in range(_MAX_ITERATIONS):
         previous = a
         a = gm * inverse_square(sun - node_positions(r0, v0, a, step_days)) + rest
-        if greatest_length(a - previous) <= settled:
+        if largest(dot(a - previous, a - previous) - limit) <= 0.0:
             return a
     return a * math.nan
 
@@ -95,14 +102,14 @@ def solve_motion(
     r0, v0 = position_and_velocity(start, 0)
     gm, sun = forces.gm[SUN], load(cache.positions, (slot, SUN))
     rest = vectors(0.0, 0.0, 0.0)
-    a = _fall_to_sun(gm, sun, r0, v0, gm * inverse_square(sun - r0), rest, step_days)
+    a = _fall_to_sun(gm, sun, start, step_days, gm * inverse_square(sun - r0), rest, _GUESSED)
 
     previous_change = 0.0
     for _ in range(_MAX_ITERATIONS):
         r, v = node_positions(r0, v0, a, step_days), node_velocities(v0, a, step_days)
         correction = perturbation(forces, cache, slot, tdb_days, r, v) - rest
         rest += correction
-        a = _fall_to_sun(gm, sun, r0, v0, a + correction, rest, step_days)
+        a = _fall_to_sun(gm, sun, start, step_days, a + correction, rest, _SETTLED)
         # The changes shrink geometrically, so the next is about change² / previous_change.
         change = greatest_length(correction) * abs(step_days)
         if not change * change > 0.01 * _VELOCITY_LIMIT_AU_PER_DAY * previous_change:

@@ -8,7 +8,8 @@ from piazzi.ephemeris.lanes import dot, largest, load, store, vectors
 from piazzi.ephemeris.node_cache import NodeCache
 from piazzi.ephemeris.step import greatest_length, position_and_velocity
 
-_SETTLED = 1e-10
+# The change of the last iteration; the error that it leaves is a hundred times less.
+_SETTLED = 1e-8
 _MAX_ITERATIONS = 12
 # By this iteration a variation is good to a thousandth, which is ample for the faint forces.
 _FAINT_ITERATION = 2
