@@ -7,6 +7,8 @@ import pytest
 
 from piazzi.cli import main
 
+pytest_plugins = ["tests.flows.server", "tests.stores"]
+
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 

@@ -6,9 +6,6 @@ import pytest
 
 from piazzi.dashboard.server import address_of, listen, make_server
 from tests.dashboard.browsing import CHROMIUM, launch_chromium
-from tests.flows.conftest import prefect_url as prefect_url
-from tests.stores import own_runs as own_runs
-from tests.stores import runs as runs
 
 
 @contextmanager

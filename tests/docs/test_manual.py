@@ -9,8 +9,6 @@ from pathlib import Path
 
 import pytest
 
-from tests.flows.conftest import prefect_url, served  # noqa: F401
-
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE = re.compile(r"^```(console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -40,7 +38,7 @@ def script_of(page):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(text_of(p))], ids=name_of)
-def test_the_examples_run(page, tmp_path, served):  # noqa: F811
+def test_the_examples_run(page, tmp_path, served):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     done = subprocess.run(
