@@ -46,10 +46,7 @@ def trial_through(first_au: float, last_au: float) -> Floats:
 def evaluate(
     table: Floats, center: Floats, trial: Floats, pull: float, equations: Floats, path: Floats
 ) -> float:
-    """Fill in the path, the residuals and their partials by the shifts; return the sum of squares.
-
-    The last three equations are `pull` times the velocity over the circular speed about the Sun.
-    """
+    """Fill in the path, and the residuals with their partials. Returns the sum of squares."""
     first, last, gm = table[0], table[len(table) - 1], center[GM]
     first_au = math.exp(trial[LOG_RANGE] - trial[LOG_RATIO] / 2)
     last_au = math.exp(trial[LOG_RANGE] + trial[LOG_RATIO] / 2)
@@ -84,13 +81,29 @@ def evaluate(
             cost += _equation(equations, 2 * index + side, residual, axis, c1, c3, moves)
     path[SQUARES] = squares
 
+    # The velocity is (end − f start)/g.
+    factors = -f_end / g_end, 1 / g_end
+    return cost + _speed_equations(equations, center, pull, start, velocity, factors, moves)
+
+
+@inlined
+def _speed_equations(
+    equations: Floats,
+    center: Floats,
+    pull: float,
+    start: Vector,
+    velocity: Vector,
+    factors: tuple[float, float],
+    moves: tuple[Vector, Vector, Vector, Vector],
+) -> float:
+    """The last three equations: `pull` times the velocity over the circular speed about the Sun."""
     sun_au = norm(combine(1.0, start, 1.0, vector_at(center, CENTER_POSITION)))
-    weight = pull * math.sqrt(sun_au / center[SUN_GM])
+    weight, cost = pull * math.sqrt(sun_au / center[SUN_GM]), 0.0
     for side in range(3):
         axis = weight * (side == 0), weight * (side == 1), weight * (side == 2)
         haste = weight * (velocity[side] + center[CENTER_VELOCITY + side])
-        k = 2 * len(table) + side
-        cost += _equation(equations, k, haste, axis, -f_end / g_end, 1 / g_end, moves)
+        k = equations.shape[1] - 3 + side
+        cost += _equation(equations, k, haste, axis, factors[0], factors[1], moves)
     return cost
 
 
