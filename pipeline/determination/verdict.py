@@ -68,7 +68,7 @@ def judge(
         solution = _in_chosen_elements(arc, solution, correction, epoch_days, ledger)
         conflict = _conflict(solution.chi2 - free_chi2, correction)
         if correction.fixed or correction.priors:
-            partial = partial or conflict
+            partial = f"{partial} {conflict}".strip()
         elif conflict:
             notes.append(conflict)
 
