@@ -53,6 +53,8 @@ def read_obs80(text: str, file: str, *, annotate: bool = False) -> Astrometry:
     page = find_records(text)
     records, faults = page.records, Faults()
     designations, annotations = _names(records, faults)
+    if not text.isascii():  # Letters beyond Latin-1 are now all "?", so two names could be one.
+        faults.note(np.strings.find(designations, "?") >= 0, "a name that is not in Latin letters")
     partners = pair_lines(records, designations, faults)
     brightness, unread = _brightness(page)
     observations = Observations.of(

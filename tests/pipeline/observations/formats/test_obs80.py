@@ -269,3 +269,9 @@ def test_a_site_without_a_code_is_where_its_comment_says():
     assert table.observer_system.tolist() == ["WGS84", "", "WGS84", ""]
     places = np.column_stack([table.observer_1, table.observer_2, table.observer_3])[[0, 2]]
     np.testing.assert_allclose(places, [[239.3125, 33.91, 100], [289.5, -30.25, 2200]])
+
+
+def test_names_in_other_scripts_do_not_become_one_object():
+    found = read(put(CCD, 6, "Веста  "), put(LATER, 6, "Юнона  "), put(CCD, 6, "Ré1    "))
+    assert found.observations.designation.tolist() == ["Ré1"]
+    assert reasons(found) == dict.fromkeys((1, 2), "a name that is not in Latin letters")
