@@ -66,7 +66,8 @@ def impact_text(impact: Document) -> str:
     share = f"{hits} of {samples} likely orbits hit"
     if samples and (hits < samples or sigma_s > _TIMED_IMPACT_S):
         time = impact["time_utc"][:16].replace("T", " ")
-        return f"Possible impact on {_body(impact)} about {time} UTC: {share}."
+        caveat = "if no place is wrong"
+        return f"Possible impact on {_body(impact)} about {time} UTC: {share}, {caveat}."
     time = impact["time_utc"][:21].replace("T", " ") + " UTC"
     if sigma_s is not None:
         time += f" ± {format_size(float(f'{sigma_s:.2g}'))} s"
