@@ -7,6 +7,7 @@ from itertools import groupby
 from piazzi.pipeline.display import format_size, format_value
 from piazzi.pipeline.exchange.values import Document
 from piazzi.pipeline.layout import format_table
+from piazzi.pipeline.observations.merging import DUPLICATE
 from piazzi.pipeline.reports.orbit import orbit_report, value_texts
 from piazzi.pipeline.reports.prediction import impact_text
 from piazzi.pipeline.result import Outcome
@@ -98,9 +99,9 @@ def nongrav_report(document: Document) -> str:
 
 
 def exclusion_lines(exclusions: Iterable[Document], most: int = _SHOWN_EXCLUSIONS) -> list[str]:
-    """A line for each file and reason, with the line numbers."""
+    """A line for each file and reason. Duplicates come last, so as not to hide damaged records."""
     groups = defaultdict(list)
-    for record in exclusions:
+    for record in sorted(exclusions, key=lambda record: record["reason"].startswith(DUPLICATE)):
         groups[record["file"], record["reason"]].append(record["line"])
     lines = [f"{file}, {_runs(numbers)}: {reason}" for (file, reason), numbers in groups.items()]
     hidden = sum(map(len, list(groups.values())[most:]))
