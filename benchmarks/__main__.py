@@ -19,8 +19,8 @@ ONLY_WHEN_COMPLETE = ("compilation", "reading", "dashboard")
 Case = Callable[[], Section | list[Section]]
 
 
-def cases(data: Data, peers: list[Program], complete: bool) -> dict[str, Case]:
-    comparison = partial(fits.compare, data=data, peers=peers, complete=complete)
+def cases(data: Data, peers: list[Program], complete: bool, every_object: bool) -> dict[str, Case]:
+    comparison = partial(fits.compare, data=data, peers=peers, every_object=every_object)
     return {
         "propagation": partial(propagation.compare, peers),
         "instructions": instructions.check,
@@ -38,9 +38,10 @@ def cases(data: Data, peers: list[Program], complete: bool) -> dict[str, Case]:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     add, peers = parser.add_argument, [peer.name.lower() for peer in PEERS]
-    add("--cases", nargs="+", choices=list(cases(Data(), [], False)), help="run only these")
+    add("--cases", nargs="+", choices=list(cases(Data(), [], False, False)), help="run only these")
     add("--peers", nargs="*", choices=peers, default=peers, type=str.lower, help="or none")
-    add("--complete", action="store_true", help="every case and size, and no subsets")
+    add("--complete", action="store_true", help="every case and size")
+    add("--every-object", action="store_true", help="no subsets for the slow peers")
     add("--data", type=Path, default=Data().folder, help="the folder of reference data")
     add("--write", action="store_true", help="replace the figures in docs/performance.md")
     return parser.parse_args()
@@ -67,7 +68,7 @@ def run_case(name: str, case: Case) -> list[Section]:
 def main() -> None:
     options = parse_arguments()
     peers = [peer for peer in PEERS if peer.name.lower() in options.peers]
-    known = cases(Data(options.data.resolve()), peers, options.complete)
+    known = cases(Data(options.data.resolve()), peers, options.complete, options.every_object)
     names = options.cases or [n for n in known if options.complete or n not in ONLY_WHEN_COMPLETE]
     command = " ".join(["python -m benchmarks", *_choices(options, peers)])
     preamble = f"From `{command}`. {machine(peers)}"
@@ -85,6 +86,7 @@ def main() -> None:
 def _choices(options: argparse.Namespace, peers: list[Program]) -> list[str]:
     """The options that shape the figures, which leaves out the paths of this machine."""
     words = ["--complete"] if options.complete else []
+    words += ["--every-object"] if options.every_object else []
     words += ["--cases", *options.cases] if options.cases else []
     return words + (["--peers", *options.peers] if len(peers) < len(PEERS) else [])
 

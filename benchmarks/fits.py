@@ -42,7 +42,7 @@ class FitCase:
     times_faster: float
     has_jpl_states: bool = False
     subsets: Mapping[Program, int] = field(default_factory=dict)
-    """How many objects a slow peer gets, unless the run is to be complete."""
+    """How many objects a slow peer gets, unless it is to have every one."""
     limit_seconds: float = 180
 
 
@@ -92,16 +92,16 @@ def measure(
         return Measurement(count, runs, judge(file, runs[0]["orbits"], truths))
 
 
-def compare(case: FitCase, data: Data, peers: Sequence[Program], complete: bool) -> Section:
+def compare(case: FitCase, data: Data, peers: Sequence[Program], every_object: bool) -> Section:
     everything = case.observations(data)
     truths = data.jpl_states() if case.has_jpl_states else {}
     section, results = Section(case.title, HEADER, text=_size(everything)), {}
     for program in (PIAZZI, *(peer for peer in peers if peer in ADES_SUFFIX)):
         progress(f"  {program.name}")
         name, observations = program.name, everything
-        count = None if complete else case.subsets.get(program)
+        count = None if every_object else case.subsets.get(program)
         if count == 0:
-            section.rows.append((name, "tried only with `--complete`"))
+            section.rows.append((name, "tried only with `--every-object`"))
             continue
         if count:
             name, observations = f"{name}, first {count}", dict(islice(everything.items(), count))
