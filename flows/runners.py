@@ -221,7 +221,7 @@ def _dask() -> Any:
     try:
         from piazzi.flows import cluster
     except ImportError:
-        raise PiazziError("Running on Dask needs the extra: pip install 'piazzi[dask]'.") from None
+        raise PiazziError("Running on Dask needs prefect-dask: pip install prefect-dask") from None
     return cluster
 
 

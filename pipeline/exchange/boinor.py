@@ -19,7 +19,7 @@ def to_boinor(orbit: Orbit) -> Any:
         from boinor.frames import Planes
         from boinor.twobody import Orbit as TwoBodyOrbit
     except ImportError as error:
-        raise PiazziError("This needs boinor: pip install 'piazzi[boinor]'") from error
+        raise PiazziError("This needs boinor: pip install boinor") from error
     from astropy import units as u
     from astropy.time import Time
 
