@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, Literal, get_args
 
-from piazzi.flows.store.encoding import Document, from_json, to_json
+from piazzi.flows.store.encoding import Document, StoredDocument, from_json, load_document, to_json
 from piazzi.flows.store.packs import FIT
 from piazzi.flows.store.reader import StoreReader
 from piazzi.flows.store.runs import Run
@@ -25,12 +25,14 @@ _FITS = "members CROSS JOIN fits USING (result)"
 class Group(StrEnum):
     """The kinds of object that need attention."""
 
+    IMPACTING = "impacting"
     FAILED = "failed"
     MOVED = "moved"
     NEW = "new"
 
 
 _GROUPS = {
+    Group.IMPACTING: "members.result IN (SELECT result FROM fits WHERE impact)",
     Group.FAILED: "outcome IN (SELECT value FROM json_each(:failures))",
     Group.MOVED: "shift_sigmas > :notable",
     Group.NEW: "new",
@@ -61,6 +63,7 @@ class Entry:
     reduced_chi2: float | None
     epoch_jd_tdb: float | None
     elements: Document | None
+    impact: Document | None
     reused: bool
     new: bool
     previous_outcome: str | None
@@ -151,9 +154,13 @@ def history(store: StoreReader, designation: str, limit: int = -1) -> list[Versi
 
 
 def _entry(
-    document: str, reused: int, new: int, previous: str | None, shift_sigmas: float | None
+    document: StoredDocument,
+    reused: int,
+    new: int,
+    previous: str | None,
+    shift_sigmas: float | None,
 ) -> Entry:
-    fit = from_json(document)
+    fit = load_document(document)
     return Entry(
         object=fit["object"],
         outcome=fit["outcome"],
@@ -165,6 +172,7 @@ def _entry(
         reduced_chi2=fit.get("reduced_chi2"),
         epoch_jd_tdb=(fit.get("state") or {}).get("epoch_jd_tdb"),
         elements=fit.get("elements"),
+        impact=fit.get("impact"),
         reused=bool(reused),
         new=bool(new),
         previous_outcome=previous,

@@ -1,13 +1,14 @@
 """Two runs side by side: the settings that differ, and what became of each orbit and mass."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from piazzi.flows.store.catalogue import Entry, entries
 from piazzi.flows.store.database import NotStoredError
 from piazzi.flows.store.encoding import Document, from_json, to_json
+from piazzi.flows.store.flattening import flat_settings, flatten
 from piazzi.flows.store.packs import FIT, MASS
 from piazzi.flows.store.reader import BATCH, StoreReader
 from piazzi.flows.store.runs import Run, Status
@@ -84,10 +85,12 @@ class Pending(NamedTuple):
 def choose_runs(
     store: StoreReader, old: int | str | None = None, new: int | str | None = None
 ) -> tuple[Run, Run]:
-    """By default the latest run, and the one before it of the same reduction."""
-    later = store.run("latest" if new is None else new)
-    if old is not None:
-        return store.run(old), later
+    """A run that is not named is of the same reduction: its last, or else the one before."""
+    if old is not None and new is not None:
+        return store.run(old), store.run(new)
+    later = store.run(next(given for given in (old, new, "latest") if given is not None))
+    if old is not None and (last := store.last_completed(later.name)) and last.id > later.id:
+        return later, last
     for run in store.runs(later.name):
         if run.id < later.id and run.status == Status.COMPLETED:
             return run, later
@@ -98,7 +101,7 @@ def compare_runs(store: StoreReader, old: Run, new: Run) -> Comparison:
     return Comparison(
         old,
         new,
-        settings=_differences(store.config(old.id), store.config(new.id)),
+        settings=_differences(*(flat_settings(store.config(run.id)) for run in (old, new))),
         provenance=_differences(_origins(store, old), _origins(store, new)),
         masses=_mass_changes(store, old, new),
         counts=_count_changes(store, old, new),
@@ -108,24 +111,18 @@ def compare_runs(store: StoreReader, old: Run, new: Run) -> Comparison:
 def _origins(store: StoreReader, run: Run) -> Document:
     provenance = store.provenance(run.id)
     inputs = {file["path"]: file.get("sha256") for file in provenance.get("inputs", ())}
-    return {f"input {path}": digest for path, digest in inputs.items()} | {
-        key: provenance.get(key) for key in ("ephemeris", "versions")
-    }
+    setup = flatten({key: provenance.get(key) for key in ("ephemeris", "versions")})
+    return {f"input {path}": digest for path, digest in inputs.items()} | setup
 
 
-def flatten(tree: Mapping[str, Any], prefix: str = "") -> Document:
-    flat: Document = {}
-    for key, value in tree.items():
-        if isinstance(value, Mapping):
-            flat |= flatten(value, f"{prefix}{key}.")
-        else:
-            flat[f"{prefix}{key}"] = value
-    return flat
-
-
-def _differences(old_tree: Document, new_tree: Document) -> list[Difference]:
-    old, new = flatten(old_tree), flatten(new_tree)
-    return [Difference(k, old.get(k), new.get(k)) for k in old | new if old.get(k) != new.get(k)]
+def _differences(old: Document, new: Document) -> list[Difference]:
+    """An empty list is no news beside an absent key: the items have keys of their own."""
+    pairs = {key: (old.get(key), new.get(key)) for key in old | new}
+    return [
+        Difference(key, *pair)
+        for key, pair in pairs.items()
+        if pair[0] != pair[1] and pair not in (([], None), (None, []))
+    ]
 
 
 def _mass_changes(store: StoreReader, old: Run, new: Run) -> list[MassChange]:

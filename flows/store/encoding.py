@@ -1,5 +1,6 @@
 """The two forms in which anything is stored: JSON documents, and Parquet with named columns."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
@@ -13,6 +14,10 @@ from numpy.typing import NDArray
 Document = dict[str, Any]
 Columns = Mapping[str, NDArray[Any]]
 
+StoredDocument = str | bytes
+
+_LONGEST_PLAIN = 1000
+"""A shorter document gains little by compression. One with sampled orbits shrinks to a third."""
 _JSON_OPTIONS = orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_NON_STR_KEYS
 
 
@@ -31,6 +36,20 @@ def to_json(value: object) -> str:
 
 def from_json(text: str) -> Any:
     return orjson.loads(text)
+
+
+def store_document(document: Mapping[str, Any]) -> StoredDocument:
+    text = to_json(document)
+    return text if len(text) <= _LONGEST_PLAIN else zlib.compress(text.encode(), level=1)
+
+
+def stored_json(stored: StoredDocument) -> bytes:
+    return stored.encode() if isinstance(stored, str) else zlib.decompress(stored)
+
+
+def load_document(stored: StoredDocument) -> Document:
+    document: Document = orjson.loads(stored_json(stored))
+    return document
 
 
 def _plain(value: object) -> object:

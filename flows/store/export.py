@@ -4,29 +4,41 @@ import io
 import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.csv as pc
 import pyarrow.parquet as pq
 
 from piazzi.ephemeris.constants import J2000_JD
 from piazzi.ephemeris.errors import InputError, PiazziError
 from piazzi.ephemeris.timescales import format_utc
-from piazzi.flows.store.encoding import Columns, Document, to_json
+from piazzi.flows.store.encoding import (
+    Columns,
+    Document,
+    StoredDocument,
+    load_document,
+    stored_json,
+)
 from piazzi.flows.store.files import replacing
 from piazzi.flows.store.packs import FIT
-from piazzi.flows.store.reader import BATCH, StoreReader
+from piazzi.flows.store.reader import StoreReader
 from piazzi.pipeline.exchange.document import STATE_NAMES, orbit_from_document
 from piazzi.pipeline.exchange.files import SavedOrbit, format_orbit
-from piazzi.pipeline.text import csv_text
+from piazzi.pipeline.result import Outcome
+from piazzi.pipeline.text import csv_text, safe_cell
 
-FORMATS = ("json", "csv", "parquet", "mpcorb", "mpc_orb")
+FORMATS = ("json", "csv", "parquet", "mpcorb", "comet", "mpc_orb")
 _SUFFIXES = {
-    **{".json": "json", ".jsonl": "json", ".csv": "csv", ".parquet": "parquet"},
-    **{".dat": "mpcorb", ".mpcorb": "mpcorb"},
+    ".json": "json",
+    ".jsonl": "json",
+    ".csv": "csv",
+    ".parquet": "parquet",
+    ".dat": "mpcorb",
+    ".mpcorb": "mpcorb",
 }
+_TEXTS = ("object", "outcome", "message")
 _COUNTS = ("read", "used", "rejected", "excluded")
 _ELEMENTS = ("a_au", "q_au", "e", "i_deg", "node_deg", "peri_deg", "tp_jd_tdb")
 _PARAMETERS = ("H", "A1", "A2", "A3")
@@ -38,13 +50,14 @@ _NUMBERS = (
 )
 SCHEMA = pa.schema(
     [
-        *((name, pa.string()) for name in ("object", "outcome", "message")),
+        *((name, pa.string()) for name in _TEXTS),
         *((name, pa.int64()) for name in _COUNTS),
         *((name, pa.string()) for name in ("first_utc", "last_utc")),
         *((name, pa.float64()) for name in _NUMBERS),
-        *((name, pa.bool_()) for name in ("new", "reused")),
+        *((name, pa.bool_()) for name in ("new", "reused", "simulated")),
     ]
 )
+_COLUMNS = SCHEMA.names
 
 
 def export_run(
@@ -76,8 +89,8 @@ def catalogue_file(
     if format in ("csv", "parquet"):
         tables = catalogue_tables(store, run, designations)
         return _csv(tables) if format == "csv" else _parquet(tables)
-    batches = _batches(store, run, designations)
-    return ("".join(_line(fit, format) for fit in fits).encode() for fits in batches)
+    batches = store.batches(run, FIT, designations)
+    return (b"".join(_line(fit, format) for fit in fits.values()) for fits in batches)
 
 
 def catalogue_tables(
@@ -85,15 +98,10 @@ def catalogue_tables(
 ) -> Iterator[pa.Table]:
     """A row an object. The first table is empty, so that even an empty run has its columns."""
     yield SCHEMA.empty_table()
-    for fits in _batches(store, run, designations):
-        changes = store.changes(run, [fit["object"] for fit in fits])
-        yield pa.Table.from_pylist([_row(fit) | changes[fit["object"]] for fit in fits], SCHEMA)
-
-
-def _batches(store: StoreReader, run: int, names: list[str] | None) -> Iterator[list[Document]]:
-    fits = (fit for _, fit in store.stream(run, FIT, names))
-    while batch := list(islice(fits, BATCH)):
-        yield batch
+    for fits in store.batches(run, FIT, designations):
+        changes = store.changes(run, fits)
+        rows = [_row(load_document(fit)) | changes[name] for name, fit in fits.items()]
+        yield pa.Table.from_pylist(rows, SCHEMA)
 
 
 def _row(fit: Document) -> Document:
@@ -105,23 +113,31 @@ def _row(fit: Document) -> Document:
         row |= {name: parameter["value"], f"sigma_{name}": parameter["sigma"]}
     if state:
         row |= zip(STATE_NAMES, state["position_au"] + state["velocity_au_per_day"], strict=True)
-    return row
+    return {name: row.get(name) for name in _COLUMNS}
 
 
-def _line(fit: Document, format: str) -> str:
+def _line(stored: StoredDocument, format: str) -> bytes:
     if format == "json":
-        return to_json(fit) + "\n"
+        return stored_json(stored) + b"\n"
+    fit = load_document(stored)
     try:
-        return format_orbit(SavedOrbit(orbit_from_document(fit), fit), format) + "\n"
+        if fit["outcome"] == Outcome.PARTIAL and format != "mpc_orb":
+            raise InputError("its orbit fits only part of its arc, and this format cannot say so.")
+        return format_orbit(SavedOrbit(orbit_from_document(fit), fit), format).encode() + b"\n"
     except PiazziError as error:
         logging.getLogger("piazzi").warning("Left out %r: %s", fit["object"], error)
-        return ""
+        return b""
 
 
 def _csv(tables: Iterable[pa.Table]) -> Iterator[bytes]:
-    for index, table in enumerate(tables):
-        text = csv_file(table.to_pydict())
-        yield text.partition(b"\n")[2] if index else text
+    """Arrow writes numbers many times faster than Python does, and with every digit."""
+    yield ",".join(_COLUMNS).encode() + b"\n"
+    for table in tables:
+        texts = {name: list(map(safe_cell, table[name].to_pylist())) for name in _TEXTS}
+        safe = pa.table({name: texts.get(name, table[name]) for name in _COLUMNS}, SCHEMA)
+        content = io.BytesIO()
+        pc.write_csv(safe, content, pc.WriteOptions(include_header=False))
+        yield content.getvalue()
 
 
 def _parquet(tables: Iterable[pa.Table]) -> Iterator[bytes]:

@@ -5,7 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from piazzi.flows.store.encoding import Columns, join_columns, to_json, to_parquet
+from piazzi.flows.store.encoding import (
+    Columns,
+    StoredDocument,
+    join_columns,
+    store_document,
+    to_parquet,
+)
 
 OBSERVATIONS = "observations"
 FIT = "fit"
@@ -41,11 +47,12 @@ class FitSummary(NamedTuple):
     q_au: float | None
     e: float | None
     i_deg: float | None
+    impact: bool
 
 
 class Entry(NamedTuple):
     fingerprint: str
-    document: str
+    document: StoredDocument
     reusable: bool
     summary: FitSummary | None
     row_count: int
@@ -85,14 +92,14 @@ def _entry(stage: str, result: Result) -> Entry:
     if len(lengths) > 1:
         raise ValueError(f"The columns of a {stage} result differ in length.")
     summary = _summarize(result.document) if stage == FIT else None
-    document = to_json(result.document)
+    document = store_document(result.document)
     return Entry(result.fingerprint, document, result.reusable, summary, lengths.pop())
 
 
 def _summarize(fit: Mapping[str, Any]) -> FitSummary:
     counts, arc, elements = (fit.get(key) or {} for key in ("observations", "arc", "elements"))
     values = {**fit, **counts, **elements, "arc_days": arc.get("days")}
-    values["sort_key"] = sort_key(fit["object"])
+    values |= {"sort_key": sort_key(fit["object"]), "impact": bool(fit.get("impact"))}
     return FitSummary._make(map(values.get, FitSummary._fields))
 
 

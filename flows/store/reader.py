@@ -13,8 +13,10 @@ from piazzi.flows.store.database import Database, NotStoredError
 from piazzi.flows.store.encoding import (
     Columns,
     Document,
+    StoredDocument,
     from_json,
     from_parquet,
+    load_document,
     to_columns,
     to_json,
     valid_text,
@@ -147,7 +149,7 @@ class StoreReader:
     def documents(
         self, run: int, stage: str, subjects: Iterable[str] | None = None
     ) -> dict[str, Document]:
-        return {r[0]: from_json(r[1]) for r in self._members("document", run, stage, subjects)}
+        return {r[0]: load_document(r[1]) for r in self._members("document", run, stage, subjects)}
 
     def document(self, run: int, stage: str, subject: str) -> Document:
         found = self.documents(run, stage, [subject])
@@ -186,12 +188,18 @@ class StoreReader:
     def stream(
         self, run: int, stage: str = FIT, subjects: list[str] | None = None
     ) -> Iterator[tuple[str, Document]]:
-        """Each subject with its document, a batch in memory at a time."""
+        """Each subject with its document, which is decoded only when its turn comes."""
+        for batch in self.batches(run, stage, subjects):
+            yield from ((name, load_document(stored)) for name, stored in batch.items())
+
+    def batches(
+        self, run: int, stage: str, subjects: list[str] | None = None
+    ) -> Iterator[dict[str, StoredDocument]]:
         subjects = self.subjects(run, stage) if subjects is None else subjects
         for start in range(0, len(subjects), BATCH):
             batch = subjects[start : start + BATCH]
-            documents = self.documents(run, stage, batch)
-            yield from ((name, documents[name]) for name in batch if name in documents)
+            found = {row[0]: row[1] for row in self._members("document", run, stage, batch)}
+            yield {name: found[name] for name in batch if name in found}
 
     def _members(
         self, fields: str, run: int, stage: str, subjects: Iterable[str] | None
@@ -209,7 +217,7 @@ class StoreReader:
         return {row[0] for row in self._newest("reusable", stage, fingerprints) if row[1]}
 
     def cached_documents(self, stage: str, fingerprints: Iterable[str]) -> dict[str, Document]:
-        return {row[0]: from_json(row[1]) for row in self._newest("document", stage, fingerprints)}
+        return {r[0]: load_document(r[1]) for r in self._newest("document", stage, fingerprints)}
 
     def cached_columns(self, stage: str, fingerprints: Iterable[str]) -> dict[str, Columns]:
         return self._sliced(self._newest("parquet, first_row, row_count", stage, fingerprints))

@@ -54,7 +54,7 @@ CREATE TABLE results (
     parquet INTEGER REFERENCES parquet,
     first_row INTEGER,
     row_count INTEGER,
-    document TEXT NOT NULL
+    document BLOB NOT NULL
 );
 CREATE INDEX results_by_fingerprint ON results (stage, fingerprint);
 CREATE INDEX results_in_parquet ON results (parquet);
@@ -71,8 +71,10 @@ CREATE TABLE fits (
     a_au REAL,
     q_au REAL,
     e REAL,
-    i_deg REAL
+    i_deg REAL,
+    impact INTEGER NOT NULL
 );
+CREATE INDEX fits_that_impact ON fits (result) WHERE impact;
 CREATE TABLE members (
     run INTEGER NOT NULL REFERENCES runs ON DELETE CASCADE,
     stage TEXT NOT NULL,

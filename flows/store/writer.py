@@ -10,7 +10,13 @@ from typing import Any
 
 from piazzi.flows.store import locks
 from piazzi.flows.store.database import StoreError
-from piazzi.flows.store.encoding import from_json, to_json, valid_text
+from piazzi.flows.store.encoding import (
+    StoredDocument,
+    from_json,
+    load_document,
+    to_json,
+    valid_text,
+)
 from piazzi.flows.store.insertion import insert_pack, newest_results
 from piazzi.flows.store.packs import FIT, Pack
 from piazzi.flows.store.reader import StoreReader
@@ -133,9 +139,8 @@ class Recording:
                    FROM json_each(?) AS fit LEFT JOIN members AS before
                        ON run = ? AND stage = ? AND subject = fit.key
                    WHERE before.result IS NOT fit.value"""
-        marks = []
-        for name, old, new in connection.execute(query, (to_json(results), self.previous_run, FIT)):
-            marks.append((*_change(old, new), self.id, FIT, name))
+        differing = connection.execute(query, (to_json(results), self.previous_run, FIT))
+        marks = [(*_change(old, new), self.id, FIT, name) for name, old, new in differing]
         connection.executemany(
             """UPDATE members SET new = ?, previous_outcome = ?, shift_sigmas = ?
                WHERE run = ? AND stage = ? AND subject = ?""",
@@ -163,9 +168,11 @@ class Recording:
         )
 
 
-def _change(old: str | None, new: str) -> tuple[bool, str | None, float | None]:
+def _change(
+    old: StoredDocument | None, new: StoredDocument
+) -> tuple[bool, str | None, float | None]:
     """Whether the object is new, its previous outcome, and its shift."""
     if old is None:
         return True, None, None
-    before = from_json(old)
-    return False, before["outcome"], shift_sigmas(before, from_json(new))
+    before = load_document(old)
+    return False, before["outcome"], shift_sigmas(before, load_document(new))

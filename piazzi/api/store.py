@@ -11,9 +11,9 @@ import pyarrow as pa
 from piazzi.api.orbit import Orbit
 from piazzi.ephemeris.errors import InputError
 from piazzi.flows.store.catalogue import history
-from piazzi.flows.store.comparison import flatten
 from piazzi.flows.store.database import NotStoredError
 from piazzi.flows.store.export import catalogue_tables, exclusion_columns, with_utc
+from piazzi.flows.store.flattening import flatten
 from piazzi.flows.store.observations import stored_astrometry
 from piazzi.flows.store.packs import FIT, MASS, WEIGHTS
 from piazzi.flows.store.reader import DEFAULT_FOLDER, StoreReader

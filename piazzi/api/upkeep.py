@@ -67,7 +67,7 @@ def export(
     path: str | os.PathLike[str],
     *,
     run: int | str = "latest",
-    format: Literal["csv", "json", "parquet", "mpcorb", "mpc_orb"] | None = None,
+    format: Literal["csv", "json", "parquet", "mpcorb", "comet", "mpc_orb"] | None = None,
     object: Names = None,
     store: str | os.PathLike[str] = DEFAULT_FOLDER,
 ) -> None:

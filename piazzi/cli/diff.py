@@ -10,17 +10,17 @@ from piazzi.cli._store import DEFAULT_STORE, StoreOption
 
 if TYPE_CHECKING:
     from piazzi.flows.store.catalogue import Entry
-    from piazzi.flows.store.comparison import Comparison, OrbitChange
+    from piazzi.flows.store.comparison import Comparison, MassChange, OrbitChange
 
-_WIDEST_VALUE = 40
+_WIDEST_VALUE = 60
 
 
 def diff(
     old: Annotated[
-        str | None, typer.Argument(metavar="[OLD]", help="By default, the run before NEW.")
+        str | None, typer.Argument(metavar="[OLD]", help="By default, the run before the latest.")
     ] = None,
     new: Annotated[
-        str | None, typer.Argument(metavar="[NEW]", help="By default, the latest run.")
+        str | None, typer.Argument(metavar="[NEW]", help="By default, the last of its reduction.")
     ] = None,
     limit: Annotated[
         int, typer.Option(metavar="N", min=0, help="Rows of the table; 0 for all.")
@@ -30,8 +30,8 @@ def diff(
 ) -> None:
     """Compare two runs: the settings, the outcomes, and each orbit's shift in sigmas.
 
-    A run is its number, latest, or a reduction's name. With --json the first line is the
-    comparison of the runs, and each further line an object that differs.
+    A run is its number, latest, or a reduction's name. A name alone gives that reduction's last
+    two runs. With --json the first line compares the runs, and each further line an object.
     """
     from dataclasses import asdict
 
@@ -56,23 +56,35 @@ def diff(
 
 
 def _print_summary(summary: "Comparison") -> None:
-    from piazzi.flows.store.encoding import to_json
-    from piazzi.pipeline.display import format_size, format_value
-
     old, new = summary.old, summary.new
     counts = ", ".join(f"{number:,} {kind}" for kind, number in summary.counts.items())
     print_text(f"Run {old.id} ({old.name}) to run {new.id} ({new.name}): {counts}.")
     if not summary.settings:
         print_text("The settings are the same.")
     for difference in (*summary.settings, *summary.provenance):
-        before, after = (to_json(value) for value in (difference.old, difference.new))
-        before, after = (t if len(t) <= _WIDEST_VALUE else f"{t[:37]}..." for t in (before, after))
-        print_text(f"  {difference.key}: {before} -> {after}")
+        print_text(f"  {difference.key}: {_brief(difference.old)} -> {_brief(difference.new)}")
     for mass in summary.masses:
-        before = format_value(mass.old_gm_km3_s2, mass.old_gm_sigma_km3_s2)
-        after = format_value(mass.new_gm_km3_s2, mass.new_gm_sigma_km3_s2)
-        shift = format_size(mass.shift_sigmas)
-        print_text(f"GM of {mass.perturber}: {before} -> {after} km³/s², {shift} sigma")
+        print_text(_mass_line(mass))
+
+
+def _brief(value: object) -> str:
+    """Without its middle if it is long, for two paths differ at their ends."""
+    from piazzi.flows.store.encoding import to_json
+
+    text, kept = to_json(value), _WIDEST_VALUE // 3
+    return text if len(text) <= _WIDEST_VALUE else f"{text[:kept]}...{text[-kept:]}"
+
+
+def _mass_line(mass: "MassChange") -> str:
+    from piazzi.pipeline.display import format_size, format_value
+
+    before = format_value(mass.old_gm_km3_s2, mass.old_gm_sigma_km3_s2)
+    after = format_value(mass.new_gm_km3_s2, mass.new_gm_sigma_km3_s2)
+    if mass.shift_sigmas is None:
+        before, after = ("none" if text == "-" else f"{text} km³/s²" for text in (before, after))
+        return f"GM of {mass.perturber}: {before} -> {after}"
+    shift = format_size(mass.shift_sigmas)
+    return f"GM of {mass.perturber}: {before} -> {after} km³/s², {shift} sigma"
 
 
 def _print_objects(changes: list["OrbitChange"], total: int) -> None:

@@ -20,7 +20,7 @@ def export(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="csv, json, parquet, mpcorb or mpc_orb. By default the file's suffix, or csv.",
+            help="csv, json, parquet, mpcorb, comet or mpc_orb. By default the suffix, or csv.",
         ),
     ] = None,
     object: Annotated[

@@ -14,7 +14,7 @@ from piazzi.pipeline.display import format_dec, format_ra, format_size, format_v
 ABSENT = "–"
 _J2000 = datetime(2000, 1, 1, 12)
 _NAMES = {str(body.number): body.name.title() for body in BODIES if body.number}
-_LONG_INTEGER = re.compile(r"(?<![.\d])\d{5,}(?![.\d])")
+_LONG_INTEGER = re.compile(r"(?<![.\d])\d{5,}")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -73,8 +73,12 @@ def duration(seconds: float | None) -> str:
     return f"{minutes} min {rest} s" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
 
 
+def second(time: datetime | str) -> str:
+    return (time if isinstance(time, str) else time.isoformat())[:19].replace("T", " ")
+
+
 def minute(time: datetime | str) -> str:
-    return (time if isinstance(time, str) else time.isoformat())[:16].replace("T", " ")
+    return second(time)[:16]
 
 
 def words(name: str) -> str:
@@ -82,18 +86,15 @@ def words(name: str) -> str:
 
 
 def setting(value: object) -> str:
-    """As it would be written in a config, where a rule or a source names only what it sets."""
-    if isinstance(value, list):
-        value = [
-            {k: v for k, v in item.items() if v is not None} if isinstance(item, dict) else item
-            for item in value
-        ]
+    """As it would be written in a config."""
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 def dates(times_jd: Iterable[float]) -> str:
-    """Calendar dates, in the scale that the Julian dates have."""
-    return ", ".join(f"{(_J2000 + timedelta(jd - J2000_JD)).date()}" for jd in times_jd) or ABSENT
+    """Calendar dates, in the scale of the Julian dates. Where two share a day, times as well."""
+    times = [minute(_J2000 + timedelta(jd - J2000_JD)) for jd in times_jd]
+    alone = [time[:10] for time in times]
+    return ", ".join(alone if len(set(alone)) == len(alone) else times) or ABSENT
 
 
 def sky_place(ra_deg: float, dec_deg: float, sigma_arcsec: float | None = None) -> str:
@@ -136,19 +137,7 @@ def leading(document: Mapping[str, object], *keys: str) -> dict[str, object]:
 
 
 FILTERS: tuple[Callable[..., object], ...] = (
-    *(
-        with_error,
-        grouped,
-        to_error,
-        size,
-        fixed,
-        days,
-        count,
-        counted,
-        duration,
-        minute,
-        dates,
-        sky_place,
-    ),
+    *(with_error, grouped, to_error, size, fixed, days, count, counted, sky_place),
+    *(duration, minute, second, dates),
     *(words, setting, body, object_title, short_hash, shell_word, suffixed, without, leading),
 )

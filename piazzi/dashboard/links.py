@@ -25,8 +25,9 @@ def with_query(path: str, query: Mapping[str, object], **changes: object) -> str
 
 
 def file_name(words: str, suffix: str) -> str:
-    """A name from an input file reaches a path or a header only as letters and digits."""
-    return f"{'-'.join(re.findall('[A-Za-z0-9]+', words))[:80]}.{suffix}"
+    """A name from an input file reaches a path or a header only as letters, digits, - and _."""
+    stem = re.sub("[^A-Za-z0-9-]", "_", "-".join(words.split()))
+    return f"{stem[:80]}.{suffix}"
 
 
 def web_url(url: str | None) -> str | None:

@@ -12,13 +12,21 @@ from markupsafe import Markup
 
 from piazzi.dashboard import formatting, labels, links
 from piazzi.dashboard.figures.style import Figure
-from piazzi.flows.store.comparison import flatten
+from piazzi.flows.store.catalogue import Group
 from piazzi.flows.store.encoding import to_json
+from piazzi.flows.store.flattening import flat_settings, flatten
 from piazzi.pipeline.photometry import has_coma
+from piazzi.pipeline.reports.prediction import impact_text
 from piazzi.pipeline.result import Outcome
+from piazzi.pipeline.weights.report import forecast_report
 
 STATIC = Path(__file__).parent / "static"
 _SHARED_KEYS = ("x", "y", "hovertext")
+_FILTERS: tuple[Callable[..., Any], ...] = (
+    *formatting.FILTERS,
+    *(labels.label, labels.weight_unit, links.web_url),
+    *(flatten, flat_settings, has_coma, impact_text, forecast_report),
+)
 
 
 class Plots:
@@ -69,12 +77,11 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters: list[Callable[..., Any]] = [*formatting.FILTERS, flatten]
-    filters += [labels.label, labels.weight_unit, links.web_url, has_coma]
-    environment.filters |= {function.__name__: function for function in filters}
+    environment.filters |= {function.__name__: function for function in _FILTERS}
     environment.globals |= {
         "run_url": links.run_url,
         "with_query": links.with_query,
+        "GROUPS": [group.value for group in Group],
         "OUTCOMES": [outcome.value for outcome in Outcome],
         "VERSION": version("piazzi"),
         "PLOTLY_VERSION": version("plotly"),

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.resources import files
 
@@ -8,8 +9,9 @@ import pytest
 
 import piazzi
 from piazzi.dashboard import formatting
+from piazzi.dashboard.figures.mass import mass_figures
 from piazzi.dashboard.figures.orbit import conic_path
-from piazzi.dashboard.figures.sky import track_figure
+from piazzi.dashboard.figures.sky import ellipse_figure, track_figure
 from piazzi.dashboard.queries.sky import sky_view
 from tests.stores import write_batch
 
@@ -60,6 +62,23 @@ def test_a_track_across_0h_is_unbroken(client):
     assert all(0 <= float(text) < 360 for text in figure["layout"]["xaxis"]["ticktext"])
 
 
+def test_a_stray_sample_does_not_flatten_the_region(client):
+    sky = sky_view(client.get("/api/runs/1/objects/1").json()["fit"], datetime.now(UTC))
+    assert sky.time_utc.rstrip("Z").endswith(".000")
+    samples = [[east, 0.0] for east in range(-50, 51)] + [[4e5, 4e5]]
+    layout = ellipse_figure(replace(sky, samples_arcsec=samples))["layout"]
+    assert layout["xaxis"]["range"] == pytest.approx([55, -55])
+    assert layout["annotations"][0]["text"].startswith("1 beyond the axes")
+
+
+def test_a_useless_test_body_does_not_flatten_the_estimates(client):
+    mass = client.get("/api/runs/1/masses/jupiter").json()
+    [body] = mass["bodies"]
+    mass["bodies"] += [body | {"object": "2", "gm_sigma_km3_s2": 1e3 * mass["gm_sigma_km3_s2"]}]
+    titles = mass_figures(mass)["estimates"]["layout"]["yaxis"]["ticktext"]
+    assert [title for title in titles if "alone" in title] == ["1 alone"]
+
+
 def test_an_impactor_is_followed_until_it_strikes(data):
     drawn = piazzi.figures(piazzi.fit(data / "neo" / "2008TC3.obs80"))
     assert "2008-10-07T02" in drawn["track"].data[-2].hovertext[0]
@@ -81,6 +100,9 @@ def test_radar_residuals_have_their_own_figure(data):
         (formatting.to_error(2.765812345, 1e-9, 5), "2.76581"),
         (formatting.grouped("126860000 ± 0.1234567"), "126,860,000 ± 0.1234567"),
         (formatting.sky_place(359.99999, -0.5, 30), "00 00 00.0, −00 30 00"),
+        (formatting.grouped("3497.9 ± 1047000.5"), "3497.9 ± 1,047,000.5"),
+        (formatting.dates([2451545.0, 2451546.0]), "2000-01-01, 2000-01-02"),
+        (formatting.dates([2451545.0, 2451545.25]), "2000-01-01 12:00, 2000-01-01 18:00"),
         (formatting.duration(119.7), "2 min 0 s"),
         (formatting.fixed(-0.001), "0.00"),
         (formatting.size(None), "–"),

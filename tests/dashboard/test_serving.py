@@ -1,6 +1,7 @@
 """The JSON, the errors and the guards, over real connections on loopback."""
 
 import io
+import re
 from datetime import UTC, datetime, timedelta
 from urllib.parse import urlsplit
 
@@ -14,6 +15,10 @@ from piazzi.dashboard.links import run_url
 from piazzi.dashboard.queries import compare
 from piazzi.dashboard.queries import runs as run_queries
 from piazzi.dashboard.server import choose_access
+from piazzi.flows.config import load_config
+from piazzi.flows.reduction import reduce
+from piazzi.flows.store.encoding import stored_json
+from piazzi.flows.store.reader import StoreReader
 from piazzi.flows.store.writer import StoreWriter
 from tests.dashboard.browsing import dashboard_process
 from tests.dashboard.conftest import serving
@@ -42,7 +47,7 @@ def test_any_name_has_its_page_its_json_and_its_files(client, name):
     answer = client.get(run_url(5, "files", "objects", name, "residuals.csv"))
     assert len(pd.read_csv(io.StringIO(answer.text))) == 12
     saved_as = answer.headers["content-disposition"].split('"')[1]
-    assert saved_as.removesuffix(".csv").replace("-", "").isalnum()
+    assert re.fullmatch(r"residuals-[\w-]+\.csv", saved_as, re.ASCII)
 
 
 @pytest.mark.parametrize(
@@ -68,6 +73,35 @@ def test_what_is_not_there_is_a_proper_error(client, path, status):
     assert document.json()["detail"]
 
 
+def test_a_name_in_an_address_may_be_spelt_as_on_the_command_line(client):
+    for name in ("00001", "(1)"):
+        assert client.get(f"/api/runs/ceres/objects/{name}").json()["fit"]["object"] == "1"
+    assert client.get("/api/runs/1/masses/Jupiter").json()["perturber"] == "jupiter"
+
+
+def test_a_simulated_source_has_no_hash_to_show(tmp_path):
+    reduce(load_config("hidalgo", {"store": str(tmp_path), "mass": None}))
+    assert ">None<" not in piazzi.report(tmp_path / "run.html", store=tmp_path).read_text()
+
+
+def test_the_morning_opens_on_impacts_and_warnings(data, tmp_path):
+    sources = [str(data / "neo" / "2024BX1.obs80"), str(data / "batches" / "neocp_2016.obs80")]
+    objects = ["2024 BX1", "P10vxCt", "P10vwX8", "absent"]
+    reduce(load_config(None, {"sources": sources, "objects": objects, "store": str(tmp_path)}))
+    with serving(tmp_path) as client:
+        listed = client.get("/api/runs/1/objects?show=impacting").json()["objects"]
+        assert [entry["object"] for entry in listed] == objects[:2]
+        for page in (client.get("/").text, client.get("/runs/1").text):
+            page = page.partition("Summary, as it was printed")[0]
+            assert page.count("IMPACT on the Earth at 2024-01-21 00:32") == 1
+            assert "no observations of &#39;absent&#39;" in page
+        # One of a tracklet's many orbits is no certainty.
+        assert "likely orbits hit" in client.get("/runs/1/objects/P10vxCt").text
+    with StoreReader(tmp_path) as store:
+        [stored] = next(store.batches(1, "fit", ["P10vwX8"])).values()
+    assert len(stored) < len(stored_json(stored)) / 2.5
+
+
 def test_selections(client):
     def names(**query):
         answer = client.get("/api/runs/4/objects", params=query | {"page_size": 100}).json()
@@ -76,7 +110,7 @@ def test_selections(client):
 
     assert names(show="failed") == names(show="too_few_observations") == [FAILED]
     assert (names(show="moved"), names(show="new")) == ([MOVED], [ADDED])
-    assert names(search="%") == names(search="_") == []
+    assert (names(search="%"), names(search="_")) == ([RENAMED["S000011"]], [])
     assert names(search="'; drop") == [RENAMED["S000007"]]
     assert names(sort="e", order="desc")[-1] == names(sort="e")[-1] == FAILED
     for wrong in ({"sort": "e; --"}, {"show": "bright"}):

@@ -68,8 +68,9 @@ def shifts_figure(shifts_sigmas: Sequence[float]) -> Figure:
     steps = points("orbits", ordered[ranks - 1], ranks, text, BLUE, size=5, mode="lines+markers")
     limit = curve("3 σ", [NOTABLE_SIGMAS] * 2, [0, len(ordered)], GREY, 1, "dash")
     ends = [min(ordered[-1], 0.1) / 1.5, 2 * max(ordered[0], NOTABLE_SIGMAS)]
+    whole = {"dtick": 1} if len(ordered) < 10 else {"tickformat": ",~r"}
     return figure(
         [steps | {"line": {"shape": "vh", "color": BLUE}}, limit],
         axis("Shift of the orbit (σ)", type="log", range=np.log10(ends).tolist()),
-        axis("Orbits that moved this far or more", rangemode="tozero", tickformat=",~r"),
+        axis("Orbits that moved this far or more", rangemode="tozero", **whole),
     )

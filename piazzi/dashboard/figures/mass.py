@@ -23,6 +23,9 @@ from piazzi.pipeline.display import format_value
 
 Mass = Mapping[str, Any]
 
+_MOST_OF_A_KIND = 10
+_WIDEST_SIGMAS = 30
+"""An estimate whose error is more than so many of the result's would shrink the rest to dots."""
 _GM_AXIS = axis("GM (km³/s²)", exponentformat="none", separatethousands=True, nticks=6)
 
 
@@ -74,7 +77,7 @@ def _estimates_figure(mass: Mass) -> Figure:
     ]  # fmt: skip
     traces, titles = [], list[str]()
     for name, colour, symbol, members in groups:
-        known = _sharpest([(title, m) for title, m in members if m and m["gm_km3_s2"] is not None])
+        known = _sharpest(members, _WIDEST_SIGMAS * mass["gm_sigma_km3_s2"])
         if known and (name != "variational" or mass["parabola"]):
             rows = list(range(len(titles), len(titles) + len(known)))
             traces.append(_with_bars(name, [_estimate(m) for _, m in known], rows, colour, symbol))
@@ -86,10 +89,11 @@ def _estimates_figure(mass: Mass) -> Figure:
     return figure(traces, _GM_AXIS, upward, showlegend=True)
 
 
-def _sharpest(members: list[tuple[str, Mass]], most: int = 10) -> list[tuple[str, Mass]]:
-    """Those that fit on the axis, in their own order. The page's tables list them all."""
-    sigmas = sorted(member["gm_sigma_km3_s2"] for _, member in members)[:most]
-    return [pair for pair in members if pair[1]["gm_sigma_km3_s2"] <= sigmas[-1]][:most]
+def _sharpest(members: list[tuple[str, Mass]], widest_sigma: float) -> list[tuple[str, Mass]]:
+    """Those that fit on the axes, in their own order. The page's tables list them all."""
+    sigmas = {title: m["gm_sigma_km3_s2"] for title, m in members if m and m["gm_sigma_km3_s2"]}
+    best = sorted(sigmas, key=sigmas.__getitem__)[:_MOST_OF_A_KIND]
+    return [(title, m) for title, m in members if title in best and sigmas[title] <= widest_sigma]
 
 
 def _estimate(values: Mass) -> tuple[float, float]:

@@ -13,10 +13,11 @@ from piazzi.dashboard.figures.style import (
     Figure,
     Trace,
     axis,
-    corner_note,
     escape,
     figure,
     points,
+    reach_of,
+    strays_note,
 )
 from piazzi.ephemeris.arrays import Floats, Mask
 from piazzi.ephemeris.constants import J2000_JD
@@ -25,8 +26,6 @@ from piazzi.flows.store.encoding import Columns
 
 MOST_STATIONS = 20
 """More would crowd the axis; the rest share one column."""
-_OUTLIER_REACH = 4.0
-"""The axes stretch this far beyond the bulk of the used points, lest a few flatten the rest."""
 _PANELS = {"y": "residual_ra_cosdec_arcsec", "y2": "residual_dec_arcsec"}
 _RADAR_UNITS = {"delay": "µs", "doppler": "Hz"}
 
@@ -101,16 +100,14 @@ def _two_panels(groups: list[_Group], places: list[Any], across: dict[str, Any])
     ]
     sizes = [np.maximum(*map(np.abs, group.residuals.values())) for group in groups]
     every = np.concatenate(sizes)
-    reach = 1.1 * max(every[every <= _OUTLIER_REACH * np.quantile(sizes[0], 0.98)].max(), 1e-3)
+    reach = max(reach_of(every, np.quantile(sizes[0], 0.98)), 1e-3)
     scale = {"range": [-reach, reach], "zeroline": True}
-    beyond = int((every > reach).sum())
-    note = corner_note(f"{beyond:,} beyond the axes: double-click for all")
     return figure(
         traces,
         across | {"anchor": "y2"},
         axis("O−C, RA cos δ (″)", domain=[0.53, 1], **scale),
         yaxis2=axis("O−C, Dec (″)", domain=[0, 0.47], matches="y", **scale),
-        annotations=[note] if beyond else [],
+        annotations=strays_note(int((every > reach).sum())),
         showlegend=True,
     )
 

@@ -1,7 +1,7 @@
 """The track on the sky and the predicted error ellipse, with north up and east to the left."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,8 @@ from piazzi.dashboard.figures.style import (
     escape,
     figure,
     points,
+    reach_of,
+    strays_note,
 )
 from piazzi.dashboard.queries.sky import TRACK_DAYS, Sky
 from piazzi.ephemeris.arrays import Floats
@@ -29,6 +31,14 @@ from piazzi.pipeline.prediction.region import offsets_arcsec
 _PALE_ORANGE = "rgba(230, 159, 0, 0.18)"
 _UNITS = ((7200, 3600, "°"), (300, 60, "′"), (0, 1, "″"))
 """From what reach each unit is used, and its size, both in arcseconds."""
+
+
+class _Marks(NamedTuple):
+    name: str
+    offsets_arcsec: list[list[float]]
+    colour: str
+    symbol: str
+    pixels: int
 
 
 def track_figure(residuals: Columns | None, sky: Sky | None) -> Figure | None:
@@ -47,10 +57,10 @@ def track_figure(residuals: Columns | None, sky: Sky | None) -> Figure | None:
 
 
 def ellipse_figure(sky: Sky) -> Figure:
-    marks = {
-        "sampled orbits": (sky.samples_arcsec, BLUE, "circle", 4),
-        "rival solutions": (sky.rivals_arcsec, PURPLE, "square-open", 9),
-    }
+    marks = [
+        _Marks("sampled orbits", sky.samples_arcsec, BLUE, "circle", 4),
+        _Marks("rival solutions", sky.rivals_arcsec, PURPLE, "square-open", 9),
+    ]
     return _around_prediction(None if sky.samples_arcsec else _ellipse_arcsec(vars(sky)), marks)
 
 
@@ -58,37 +68,36 @@ def hindcast_figure(place: Mapping[str, Any]) -> Figure:
     """Where an early arc put the object, and where it was then seen."""
     predicted = np.radians([place["ra_deg"], place["dec_deg"]])
     seen = np.radians([place["observed_ra_deg"], place["observed_dec_deg"]])
-    marks = {"seen": ([offsets_arcsec(predicted, seen).tolist()], BLUE, "star", 12)}
+    marks = [_Marks("seen", [offsets_arcsec(predicted, seen).tolist()], BLUE, "star", 12)]
     return _around_prediction(_ellipse_arcsec(place), marks)
 
 
-def _around_prediction(
-    ellipse: Floats | None, marks: Mapping[str, tuple[list[list[float]], str, str, int]]
-) -> Figure:
-    everything = [pair for offsets, *_ in marks.values() for pair in offsets]
-    reach = np.abs(everything if ellipse is None else [*everything, *(3 * ellipse.T)]).max()
+def _around_prediction(ellipse: Floats | None, marks: list[_Marks]) -> Figure:
+    offsets = np.reshape([pair for mark in marks for pair in mark.offsets_arcsec], (-1, 2))
+    sizes = np.abs(offsets if ellipse is None else [*offsets, *(3 * ellipse.T)]).max(axis=1)
+    # A few sampled orbits pass so near the Earth that they could be anywhere on the sky.
+    reach = reach_of(sizes, np.quantile(sizes, 0.9) if ellipse is None else sizes.max())
     size, unit = next((size, unit) for least, size, unit in _UNITS if reach >= least)
     traces = []
     if ellipse is not None:
         east, north = ellipse / size
         traces.append(curve("3 σ", 3 * east, 3 * north, ORANGE, 1, "dash"))
         traces.append(curve("1 σ", east, north, ORANGE, fill="toself", fillcolor=_PALE_ORANGE))
-    for name, (offsets, colour, symbol, pixels) in marks.items():
-        if offsets:
-            east, north = np.transpose(offsets) / size
-            text = [
-                f"{e:+.4g}{unit} east, {n:+.4g}{unit} north"
-                for e, n in zip(east, north, strict=True)
-            ]
-            traces.append(
-                points(name, east.copy(), north.copy(), text, colour, symbol, size=pixels)
-            )
+    traces += [_offset_points(mark, size, unit) for mark in marks if mark.offsets_arcsec]
     traces.append(points("predicted", [0], [0], ["predicted"], RED, "diamond", size=9))
-    return figure(
-        traces,
-        axis(f"East of the predicted place ({unit})", autorange="reversed"),
-        axis(f"North ({unit})", scaleanchor="x"),
-    )
+    strays = int((sizes > reach).sum())
+    across = axis(f"East of the predicted place ({unit})", autorange="reversed")
+    upward = axis(f"North ({unit})", scaleanchor="x")
+    if strays:
+        across |= {"autorange": False, "range": [reach / size, -reach / size]}
+        upward |= {"range": [-reach / size, reach / size]}
+    return figure(traces, across, upward, annotations=strays_note(strays))
+
+
+def _offset_points(marks: _Marks, size_arcsec: float, unit: str) -> Trace:
+    east, north = (np.transpose(marks.offsets_arcsec) / size_arcsec).tolist()
+    text = [f"{e:+.4g}{unit} east, {n:+.4g}{unit} north" for e, n in zip(east, north, strict=True)]
+    return points(marks.name, east, north, text, marks.colour, marks.symbol, size=marks.pixels)
 
 
 def _ellipse_arcsec(place: Mapping[str, Any]) -> Floats:

@@ -3,6 +3,8 @@
 import html
 from typing import Any
 
+from piazzi.ephemeris.arrays import Floats
+
 Figure = dict[str, Any]
 Trace = dict[str, Any]
 
@@ -18,6 +20,8 @@ SERIES = (
 
 MOST_SVG_POINTS = 1500
 """Beyond this, panning needs WebGL to stay smooth."""
+_STRAY_RATIO = 4.0
+"""Axes stretch this far beyond the bulk of the points, lest a few strays flatten the rest."""
 
 
 def escape(text: object) -> str:
@@ -70,6 +74,13 @@ def curve(
     return trace | {"hoverinfo": "skip"} | options
 
 
-def corner_note(text: str) -> dict[str, Any]:
+def reach_of(sizes: Floats, bulk: float) -> float:
+    """How far the axes must stretch to show all but the strays."""
+    return 1.1 * float(sizes[sizes <= _STRAY_RATIO * bulk].max())
+
+
+def strays_note(strays: int) -> list[dict[str, Any]]:
     place = {"xref": "paper", "yref": "paper", "x": 1, "y": 0, "xanchor": "right"}
-    return {"text": text, "showarrow": False, "yanchor": "bottom", "font": {"size": 11}, **place}
+    text = f"{strays:,} beyond the axes: double-click for all"
+    note = {"text": text, "showarrow": False, "yanchor": "bottom", "font": {"size": 11}, **place}
+    return [note] if strays else []

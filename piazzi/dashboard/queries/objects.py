@@ -8,7 +8,6 @@ from piazzi.dashboard.queries.runs import LISTED_ROWS, SHOWN_ELSEWHERE
 from piazzi.ephemeris.sites import load_sites
 from piazzi.flows.store.catalogue import Version, history
 from piazzi.flows.store.encoding import Columns, Document
-from piazzi.flows.store.observations import stored_astrometry
 from piazzi.flows.store.packs import FIT, WEIGHTS
 from piazzi.flows.store.reader import StoreReader
 from piazzi.flows.store.runs import Run
@@ -32,7 +31,6 @@ class ObjectView:
     run: Run
     fit: Document
     """As `piazzi fit --json` prints it."""
-    simulated: bool
     stations: list[Station]
     history: list[Version]
     has_weights: bool
@@ -44,7 +42,6 @@ def object_view(store: StoreReader, run: Run, name: str, residuals: Columns | No
     return ObjectView(
         run=run,
         fit=store.document(run.id, FIT, name),
-        simulated=_is_simulated(store, run, name),
         stations=station_summaries(residuals) if residuals else [],
         history=history(store, name, LISTED_ROWS),
         has_weights="weights" in store.documents(run.id, WEIGHTS, [name]).get(name, ()),
@@ -54,12 +51,6 @@ def object_view(store: StoreReader, run: Run, name: str, residuals: Columns | No
             for document in store.documents(run.id, stage, [name]).values()
         },
     )
-
-
-def _is_simulated(store: StoreReader, run: Run, name: str) -> bool:
-    if not store.provenance(run.id).get("simulated"):
-        return False
-    return bool(stored_astrometry(store, run.id, [name]).observations.simulated.any())
 
 
 def residuals_of(store: StoreReader, run: Run, name: str) -> Columns | None:

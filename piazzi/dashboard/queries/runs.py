@@ -16,6 +16,7 @@ from piazzi.flows.store.encoding import Document
 from piazzi.flows.store.packs import FIT, MASS, OBSERVATIONS, WEIGHTS
 from piazzi.flows.store.reader import StoreReader
 from piazzi.flows.store.runs import NextRun, Run, StageTiming
+from piazzi.pipeline.reports.prediction import impact_text
 
 ATTENTION_ROWS = 8
 LISTED_ROWS = 100
@@ -57,9 +58,12 @@ class Notice:
 
 @dataclass(frozen=True)
 class Attention:
+    impacting: Notice
     failed: Notice
     moved: Notice
     new: Notice
+    warnings: list[str]
+    """Those of the run, less any that tell of the impacts above."""
 
 
 @dataclass(frozen=True)
@@ -130,12 +134,17 @@ def attention(store: StoreReader, run: Run) -> Attention:
         listed = objects_view(store, run, selection, Window(size=ATTENTION_ROWS))
         return Notice(listed.paging.total, listed.objects)
 
+    impacting = notice(Selection(group=Group.IMPACTING))
+    told = tuple(impact_text(entry.impact) for entry in impacting.objects if entry.impact)
+    warnings = store.provenance(run.id).get("warnings", ())
     # In a reduction's first run every object is new, and none is news.
     first = run.previous_run is None
     return Attention(
+        impacting=impacting,
         failed=notice(Selection(group=Group.FAILED)),
         moved=notice(Selection(group=Group.MOVED, sort="shift_sigmas", descending=True)),
         new=Notice(run.objects, []) if first else notice(Selection(group=Group.NEW)),
+        warnings=[text for text in warnings if not text.endswith(told)],
     )
 
 

@@ -84,7 +84,10 @@ def _default_time(orbit: Orbit, first: float, last: float, now: datetime) -> flo
     if not 0 < time - last < CURRENT_DAYS:
         time = last + float(np.clip(last - first, 1, LEAD_DAYS))
     impact = orbit.trajectory(last, time).impact
-    return (last + impact.tdb_days) / 2 if impact and impact.tdb_days > last else time
+    if impact and impact.tdb_days > last:
+        time = (last + impact.tdb_days) / 2
+    # A near object moves by many sigmas in the fraction of a second that a page does not show.
+    return parse_utc(str(format_utc(time, decimals=0)))
 
 
 def _track(orbit: Orbit, site: Site, start: float, end: float) -> Track:

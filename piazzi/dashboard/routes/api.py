@@ -26,8 +26,10 @@ from piazzi.dashboard.routes.parameters import (
     Name,
     NewRun,
     OldRun,
+    Perturber,
     SiteText,
     Store,
+    Subject,
 )
 from piazzi.flows.store.catalogue import count_objects
 from piazzi.flows.store.comparison import choose_runs
@@ -72,7 +74,6 @@ def one_object(store: Store, run: ChosenRun, name: Name) -> ObjectView:
 @router.get("/runs/{run}/residuals/{name:path}", response_model=dict[str, list[Any]])
 def residuals(store: Store, run: ChosenRun, name: Name) -> Response:
     """Each observation's residual, sigma, bias and flag, as columns."""
-    store.document(run.id, FIT, name)
     columns = {key: c.tolist() for key, c in (residuals_of(store, run, name) or {}).items()}
     return Response(to_json(columns), media_type="application/json")
 
@@ -84,7 +85,7 @@ def sky(store: Store, run: ChosenRun, name: Name, at: At = "", site: SiteText = 
 
 
 @router.get("/runs/{run}/masses/{name:path}")
-def mass(store: Store, run: ChosenRun, name: Name) -> Document:
+def mass(store: Store, run: ChosenRun, name: Perturber) -> Document:
     """A perturber's mass, as `piazzi mass --json` prints it."""
     return store.document(run.id, MASS, name)
 
@@ -96,7 +97,7 @@ def weights(store: Store, run: ChosenRun, name: Name) -> Document:
 
 
 @router.get("/runs/{run}/results/{stage}/{name:path}")
-def result(store: Store, run: ChosenRun, stage: str, name: Name) -> Document:
+def result(store: Store, run: ChosenRun, stage: str, name: Subject) -> Document:
     """The stored result of any stage, a user's own among them."""
     return store.document(run.id, stage, name)
 

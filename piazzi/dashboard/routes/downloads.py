@@ -71,7 +71,6 @@ def orbit(store: Store, run: ChosenRun, name: Name) -> Response:
 @router.get("/objects/{name:path}/residuals.csv", response_class=Response)
 def residuals(store: Store, run: ChosenRun, name: Name) -> Response:
     """Each observation's residual, sigma, bias and flag."""
-    store.document(run.id, FIT, name)
     columns = with_utc(residuals_of(store, run, name) or {})
     return _file(f"residuals {name}", "csv", csv_file(columns))
 

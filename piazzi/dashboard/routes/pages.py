@@ -16,8 +16,10 @@ from piazzi.dashboard.routes.parameters import (
     Name,
     NewRun,
     OldRun,
+    Perturber,
     SiteText,
     Store,
+    Subject,
 )
 
 router = APIRouter(include_in_schema=False)
@@ -50,7 +52,7 @@ def one_object(
 
 
 @router.get("/runs/{run}/masses/{name:path}")
-def mass(request: Request, store: Store, run: ChosenRun, name: Name) -> HTMLResponse:
+def mass(request: Request, store: Store, run: ChosenRun, name: Perturber) -> HTMLResponse:
     return page(request, "mass.html", contents.mass_content(store, run, name))
 
 
@@ -60,7 +62,9 @@ def weights(request: Request, store: Store, run: ChosenRun, name: Name) -> HTMLR
 
 
 @router.get("/runs/{run}/results/{stage}/{name:path}")
-def result(request: Request, store: Store, run: ChosenRun, stage: str, name: Name) -> HTMLResponse:
+def result(
+    request: Request, store: Store, run: ChosenRun, stage: str, name: Subject
+) -> HTMLResponse:
     return page(request, "result.html", contents.result_content(store, run, stage, name))
 
 

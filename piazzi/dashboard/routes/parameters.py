@@ -10,6 +10,7 @@ from piazzi.dashboard.queries.runs import Window
 from piazzi.ephemeris.errors import InputError
 from piazzi.flows.store.catalogue import Group, Selection, SortKey
 from piazzi.flows.store.database import NoStoreError
+from piazzi.flows.store.packs import MASS
 from piazzi.flows.store.reader import StoreReader
 from piazzi.flows.store.runs import Run
 from piazzi.pipeline.result import Outcome
@@ -45,8 +46,20 @@ def _run(
     return store.run(run)
 
 
-def _name(name: Annotated[str, Path(description="A designation, or a perturber's name.")]) -> str:
-    return decoded_name(name)
+ChosenRun = Annotated[Run, Depends(_run)]
+_Name = Annotated[str, Path(description="A designation, or a perturber's name.")]
+
+
+def _object(store: Store, run: ChosenRun, name: _Name) -> str:
+    return store.find_object(run.id, decoded_name(name))
+
+
+def _perturber(store: Store, run: ChosenRun, name: _Name) -> str:
+    return store.find_object(run.id, decoded_name(name), MASS)
+
+
+def _subject(store: Store, run: ChosenRun, stage: str, name: _Name) -> str:
+    return store.find_object(run.id, decoded_name(name), stage)
 
 
 def _window(
@@ -59,7 +72,7 @@ def _window(
 def _selection(
     search: Annotated[str, Query(max_length=200, description="Part of a designation.")] = "",
     show: Annotated[
-        str, Query(description="An outcome, or `failed`, `moved` or `new`. Empty for all.")
+        str, Query(description="An outcome, or `impacting`, `failed`, `moved` or `new`.")
     ] = "",
     sort: SortKey = "object",
     order: Literal["asc", "desc"] = "asc",
@@ -71,11 +84,12 @@ def _selection(
     return Selection(search.strip(), outcome, group, sort, order == "desc")
 
 
-ChosenRun = Annotated[Run, Depends(_run)]
-Name = Annotated[str, Depends(_name)]
+Name = Annotated[str, Depends(_object)]
+Perturber = Annotated[str, Depends(_perturber)]
+Subject = Annotated[str, Depends(_subject)]
 ChosenWindow = Annotated[Window, Depends(_window)]
 ChosenSelection = Annotated[Selection, Depends(_selection)]
 At = Annotated[str, Query(max_length=60, description="The UTC of the prediction.")]
 SiteText = Annotated[str, Query(max_length=60, description="An MPC code, or lon,lat[,height_m].")]
 OldRun = Annotated[str | None, Query(description="By default, the run before the new one.")]
-NewRun = Annotated[str | None, Query(description="By default, the latest run.")]
+NewRun = Annotated[str | None, Query(description="By default, the reduction's last run.")]

@@ -12,11 +12,15 @@ import pyarrow.csv
 import pytest
 
 import piazzi
+from piazzi.flows.config import load_config
 from piazzi.flows.store import comparison
+from piazzi.flows.store.flattening import flat_settings
+from piazzi.flows.store.packs import Result, pack
 from piazzi.flows.store.pruning import Retention, expired
 from piazzi.flows.store.reader import StoreReader
 from piazzi.flows.store.runs import Run, Status
 from piazzi.flows.store.shifts import shift_sigmas
+from piazzi.flows.store.writer import StoreWriter
 from piazzi.pipeline.exchange.document import orbit_document, orbit_from_document
 from tests.stores import (
     ADDED,
@@ -65,8 +69,33 @@ def test_diff_by_default_compares_the_last_two_and_names_the_setting(runs, cli):
     done = cli("diff", "--store", runs, "--limit", 3)
     assert done.status == 0
     assert f"Run {SECOND} (batch) to run {REWEIGHED} (batch): {OBJECTS} changed" in done.out
-    assert "weighting.rules: [] ->" in done.out
+    assert "\n  weighting.rules.0.sigma_arcsec: null -> 2.0\n\n" in done.out
     assert f"and {OBJECTS - 3} more" in done.out
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "pair"),
+    [("batch", None, (4, 5)), (3, None, (3, 5)), (None, 4, (3, 4)), ("ceres", "batch", (1, 5))],
+)
+def test_a_run_that_is_not_named_is_of_the_same_reduction(runs, old, new, pair):
+    found = piazzi.diff(old, new, store=runs)
+    assert (found.old_run, found.new_run) == pair
+
+
+def test_a_mass_of_one_run_alone_has_no_shift(runs, cli):
+    assert "km³/s² -> none\n" in cli("diff", CERES, PALLAS, "--store", runs).out
+
+
+def test_an_objects_report_never_takes_the_name_of_its_runs(runs, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert piazzi.report(object="..", store=runs).name == "run-5-__.html"
+
+
+def test_an_override_differs_only_where_it_departs_from_the_general_settings():
+    changes = {"sources": ["a.psv"], "overrides": {"C/1998 P1": {"forces.nongrav": ["A1"]}}}
+    config = load_config(None, changes).model_dump(mode="json")
+    own = {key: value for key, value in flat_settings(config).items() if "overrides" in key}
+    assert own == {"overrides.C/1998 P1.forces.nongrav": ["A1"]}
 
 
 def test_stored_shifts_are_those_worked_out_afresh(runs):
@@ -95,6 +124,7 @@ def test_the_catalogue_has_every_object_and_no_formula(runs, cli):
     rows = list(csv.DictReader(io.StringIO(cli("export", "--store", runs).out)))
     by_name = {row["object"]: row for row in rows}
     assert len(rows) == OBJECTS
+    assert {row["simulated"] for row in rows} == {"true"}
     assert [row["object"] for row in rows[:2]] == ["90002", "900010"]
     assert {f"'{FORMULA}", MARKUP} <= by_name.keys()
     assert (by_name[FAILED]["outcome"], by_name[FAILED]["a_au"]) == ("too_few_observations", "")
@@ -113,6 +143,17 @@ def test_every_format_holds_the_same_orbit(runs, tmp_path):
     assert line["elements"]["e"] == pytest.approx(fit["elements"]["e"], abs=1e-7)
 
 
+@pytest.mark.parametrize("format", ["mpcorb", "comet"])
+def test_a_partial_orbit_is_left_out_of_lines_that_cannot_mark_it(own_runs, cli, format):
+    with StoreWriter(own_runs) as store, store.record("marked", {}) as run:
+        fit = store.document(CERES, "fit", "1")
+        results = [Result("1", fit), Result("2", fit | {"object": "2", "outcome": "partial"})]
+        run.save("fit", {"1": "1", "2": "2"}, pack("fit", results))
+    done = cli("export", "--format", format, "--store", own_runs)
+    assert (done.status, done.out.count("\n")) == (0, 1)
+    assert "Left out '2'" in done.err
+
+
 def test_a_run_with_no_objects_exports_its_header(runs, cli):
     assert cli("export", PALLAS, "--store", runs).out.count("\n") == 1
 
@@ -129,6 +170,7 @@ def test_a_run_with_no_objects_exports_its_header(runs, cli):
         (["export", "-o", "store/store.sqlite", "--format", "csv"], "the store itself"),
         (["report", "-o", "store/store.sqlite"], "the store itself"),
         (["diff", CERES, "weekly"], "no run 'weekly'"),
+        (["diff", "ceres"], "No run of 'ceres' comes before"),
         (["prune"], "--keep-last or --keep-days"),
         (["prune", "--keep-last", 0], "1 or more"),
         (["prune", "--keep-days", "nan"], "0 or more"),

@@ -14,6 +14,7 @@ from piazzi.flows.config import load_config
 from piazzi.flows.reduction import reduce
 from piazzi.flows.store import schema
 from piazzi.flows.store.database import StoreError
+from piazzi.flows.store.encoding import stored_json
 from piazzi.flows.store.reader import StoreReader
 from piazzi.flows.store.shifts import shift_sigmas
 from piazzi.flows.store.writer import StoreWriter
@@ -40,7 +41,8 @@ def test_its_results_are_read(old):
     assert residuals.chi2[residuals.used].sum() == pytest.approx(fit.chi2)
     [mass] = store.results("mass", run=1).itertuples()
     assert abs(mass.reciprocal_mass - 3497.9) < 3 * mass.reciprocal_mass_sigma
-    assert {"forces.relativity", "sources"} <= set(piazzi.diff(store=store).settings.key)
+    changed = set(piazzi.diff(store=store).settings.key)
+    assert {"forces.relativity", "sources.1.simulate.designation"} <= changed
 
 
 def test_its_pages_are_drawn(old, tmp_path):
@@ -63,7 +65,10 @@ def test_brought_up_to_date_it_has_the_layout_of_a_new_store(old, tmp_path):
 
 
 def test_it_names_no_path(old):
-    assert not re.search(rb"/(tmp|home|root|work|Users)/", (old / "store.sqlite").read_bytes())
+    with StoreReader(old) as store:
+        texts = [stored_json(row[0]) for row in store.database.rows("SELECT document FROM results")]
+    for text in (*texts, (old / "store.sqlite").read_bytes()):
+        assert not re.search(rb"/(tmp|home|root|work|Users)/", text)
 
 
 def add_a_column(connection):
