@@ -1,10 +1,11 @@
 """The stages that follow an object's fit: the hindcast, the weights, and the user's own."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
 from importlib import import_module
 
-from piazzi.ephemeris.errors import PiazziError
+from piazzi.ephemeris.errors import InputError, PiazziError
 from piazzi.ephemeris.timescales import parse_utc
 from piazzi.flows.config import Config
 from piazzi.flows.config.sections import Hindcast, UserStage
@@ -30,6 +31,14 @@ def analyses(config: Config) -> dict[str, Analysis]:
     return chosen | {stage.name: partial(_users_own, stage) for stage in config.stages}
 
 
+def check_options(stage: UserStage) -> None:
+    try:
+        inspect.signature(load_plugin(stage.function, "stage")).bind(None, **stage.options)
+    except TypeError as error:
+        cause = f"{stage.function} cannot be called with a fit and its options: {error}"
+        raise InputError(f"The stage {stage.name}: {cause}.") from None
+
+
 def analyse(analysis: Analysis, fit: Fit, settings: FitSettings) -> Document:
     """`failed` tells a fault from a stage that merely does not apply to this object."""
     if fit.orbit is None:
@@ -37,8 +46,11 @@ def analyse(analysis: Analysis, fit: Fit, settings: FitSettings) -> Document:
     try:
         return analysis(fit, settings)
     except (Exception, SystemExit) as error:
-        failed = not isinstance(error, PiazziError)
-        return {"object": fit.designation, "error": trouble(error), "failed": failed}
+        return _fault(fit, error, failed=not isinstance(error, PiazziError))
+
+
+def _fault(fit: Fit, error: BaseException, *, failed: bool) -> Document:
+    return {"object": fit.designation, "error": trouble(error), "failed": failed}
 
 
 def _hindcast(section: Hindcast, fit: Fit, settings: FitSettings) -> Document:
@@ -54,8 +66,11 @@ def _weights(section: WeightAnalysisSettings, fit: Fit, _: FitSettings) -> Docum
 def _users_own(stage: UserStage, fit: Fit, settings: FitSettings) -> Document:
     # A user's function belongs above the public API, so it is handed the public kind of fit.
     public_fit = import_module("piazzi").Fit(fit)
-    with limited(settings.max_seconds):
-        found = load_plugin(stage.function, "stage")(public_fit, **stage.options)
+    try:
+        with limited(settings.max_seconds):
+            found = load_plugin(stage.function, "stage")(public_fit, **stage.options)
+    except PiazziError as error:
+        return _fault(fit, error, failed=True)
     if not isinstance(found, Mapping | None):
         raise TypeError(f"{stage.function} must return a dict, not a {type(found).__name__}")
     return {"object": fit.designation, **from_json(to_json(dict(found or {})))}

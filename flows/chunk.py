@@ -4,7 +4,6 @@ The stages of a chunk follow one another in one process, because sending its arc
 worker would cost more than fitting them.
 """
 
-import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -30,7 +29,6 @@ from piazzi.pipeline.observations.arc import Arc
 from piazzi.pipeline.observations.prepare import prepare_arcs
 from piazzi.pipeline.observations.selection import only
 from piazzi.pipeline.observations.table import Astrometry, Exclusion
-from piazzi.pipeline.reports.prediction import impact_text
 from piazzi.pipeline.result import Fit, Outcome
 from piazzi.pipeline.settings import FitSettings
 
@@ -77,7 +75,7 @@ def lost_output(job: Job) -> Output:
     """For an object that killed its worker. That may be chance, so the next run tries again."""
     [arc], message = prepare_arcs(job.astrometry), "the process that worked on it died"
     failure = {"object": arc.designation, "error": message, "failed": True}
-    documents = {WEIGHTING: {"excluded": []}, FIT: fit_document(Fit(arc, Outcome.ERROR, message))}
+    documents = {WEIGHTING: {"unusable": []}, FIT: fit_document(Fit(arc, Outcome.ERROR, message))}
     packs = {
         stage: pack(stage, [Result(key, documents.get(stage, failure), reusable=False)])
         for stage, keys in job.due.items()
@@ -115,16 +113,18 @@ class _Chunk:
 
     def stages(self) -> dict[str, Callable[[str], Found]]:
         """Weighing comes first even if its result is stored, since it makes the arcs."""
-        stages = {WEIGHTING: self.weighed, PRELIMINARY: self.preliminary, FIT: self.correction}
+        stages = {WEIGHTING: self.weighed, PRELIMINARY: self.preliminary, FIT: self.described}
         for stage, analysis in analyses(self.config).items():
             stages[stage] = partial(self.analysed, analysis)
         return {s: step for s, step in stages.items() if s == WEIGHTING or self.job.due.get(s)}
 
     def run(self, stage: str, step: Callable[[str], Found]) -> None:
         began = time.perf_counter()
+        due = self.job.due.get(stage, {})
         if stage == WEIGHTING:
             self.weigh(self.job.astrometry, self.job.names)
-        due = self.job.due.get(stage, {})
+        elif stage == FIT:
+            self.fits = {name: self.corrected(name) for name in due}
         self.packs[stage] = pack(stage, (Result(key, *step(name)) for name, key in due.items()))
         self.seconds[stage] = time.perf_counter() - began
 
@@ -148,9 +148,16 @@ class _Chunk:
                 self.weigh(only(astrometry, half), half)
 
     def weighed(self, name: str) -> Found:
-        """The observations that turned out unusable, beyond those that reading excluded."""
-        excluded = self.arcs[name].excluded
-        return {"excluded": [list(e) for e in excluded if e not in self.job.read_exclusions]}, None
+        """Observations that were read well but cannot be used.
+
+        Each is kept as its row among the object's, since its file and line may change.
+        """
+        unusable = [e for e in self.arcs[name].excluded if e not in self.job.read_exclusions]
+        if not unusable:
+            return {"unusable": []}, None
+        table = only(self.job.astrometry, [name]).observations
+        rows = {place: row for row, place in enumerate(zip(table.file, table.line, strict=True))}
+        return {"unusable": [(rows[e.file, e.line], e.reason) for e in unusable]}, None
 
     def preliminary(self, name: str) -> Found:
         settings = self.settings(name)
@@ -163,31 +170,34 @@ class _Chunk:
             self.preliminaries[name] = _failure(error)
         return roots_document(self.preliminaries[name]), None
 
-    def correction(self, name: str) -> Found:
+    def corrected(self, name: str) -> Fit:
         arc, settings, preliminary = self.arcs[name], self.settings(name), self.preliminaries[name]
+        if isinstance(preliminary, Failure):
+            return Fit(arc, *preliminary)
         try:
-            if isinstance(preliminary, Failure):
-                return self.keep(Fit(arc, *preliminary))
             start = self.job.starts.get(name)
             orbit = orbit_from_document(start) if start else None
             with limited(settings.max_seconds if ":" in settings.preliminary else None):
-                return self.keep(correct_orbit(arc, preliminary, settings, start=orbit))
+                return correct_orbit(arc, preliminary, settings, start=orbit)
         except (Exception, SystemExit) as error:
-            return self.keep(Fit(arc, *_failure(error)))
+            return Fit(arc, *_failure(error))
 
-    def keep(self, fit: Fit) -> Found:
-        self.fits[fit.designation] = fit
-        document = fit_document(fit)
-        if document["impact"]:
-            news = impact_text(document["impact"])
-            logging.getLogger("piazzi").warning("%s: %s", fit.designation, news)
-        return document, residual_columns(fit) if len(fit.arc) else None
+    def described(self, name: str) -> Found:
+        try:
+            return _stored_form(self.fits[name])
+        except Exception as error:
+            self.fits[name] = Fit(self.arcs[name], *_failure(error))
+            return _stored_form(self.fits[name])
 
     def analysed(self, analysis: Analysis, name: str) -> Found:
         if name not in self.fits:
             document, columns = self.job.fits[name]
             self.fits[name] = fit_from_document(document, self.arcs[name], columns)
         return analyse(analysis, self.fits[name], self.settings(name)), None
+
+
+def _stored_form(fit: Fit) -> Found:
+    return fit_document(fit), residual_columns(fit) if len(fit.arc) else None
 
 
 def _failure(error: BaseException) -> Failure:

@@ -76,7 +76,7 @@ def _reductions(
             for variant in alike:
                 report = reduce(variant, workers, force=force, show=show, prefect_url=url)
                 _publish(report.summary, f"piazzi-{variant.slug}")
-                yield write_outputs(variant, report, in_sweep=bool(config.variants))
+                yield write_outputs(variant, report)
 
 
 def _publish(summary: str, key: str) -> None:

@@ -15,13 +15,14 @@ from piazzi.flows.fingerprints import only_observations_changed
 from piazzi.flows.luggage import Luggage
 from piazzi.flows.plan import PRELIMINARY, WEIGHTING, Plan, Planner
 from piazzi.flows.progress import Show
-from piazzi.flows.store.encoding import Document, join_columns, to_json, to_parquet
+from piazzi.flows.store.encoding import Document, join_columns, store_document, to_parquet
 from piazzi.flows.store.observations import observations_result
 from piazzi.flows.store.packs import FIT, OBSERVATIONS, Entry, Pack, Part
 from piazzi.flows.store.reader import BATCH
 from piazzi.flows.store.writer import Recording, StoreWriter
 from piazzi.flows.workers import AsTask, Workers
-from piazzi.pipeline.observations.table import Exclusion
+from piazzi.pipeline.observations.selection import only
+from piazzi.pipeline.observations.table import Astrometry, Exclusion
 from piazzi.pipeline.result import Outcome
 
 # Rough costs of a fit, which decide only how the work is divided.
@@ -85,7 +86,9 @@ class ObjectStages:
                 continue
             if output is None:
                 self.tally.lost.extend(errand.job.names)
-            self._save(errand.fingerprints, output or lost_output(errand.job), errand.share)
+            output = output or lost_output(errand.job)
+            self._save(errand.fingerprints, output, errand.share)
+            self._exclude_unusable(errand.fingerprints, errand.job.astrometry)
         if deadly:
             self._send(half for errand in deadly for half in errand.halves())
 
@@ -96,7 +99,9 @@ class ObjectStages:
         due = {name for stage in stages for name in plan.due[stage]}
         each = 1 / batch_count / max(len(batch.names), 1)
         for names in _slices([name for name in batch.names if name not in due]):
-            self._save(_among(stages, names), Output({}, {}, []), each * len(names))
+            reused = _among(stages, names)
+            self._save(reused, Output({}, {}, []), each * len(names))
+            self._exclude_unusable(reused, batch.astrometry(names))
         seconds = {
             name: OBJECT_SECONDS + OBSERVATION_SECONDS * batch.count(name)
             for name in batch.names
@@ -171,14 +176,26 @@ class ObjectStages:
             self.run.save(
                 stage, keys, output.packs.get(stage), seconds=output.seconds.get(stage, 0)
             )
-        weighed = self.store.cached_documents(WEIGHTING, fingerprints[WEIGHTING].values())
-        if unusable := [Exclusion(*e) for found in weighed.values() for e in found["excluded"]]:
-            self.tally.records.update(excluded=len(unusable))
-            self.run.exclude(unusable)
         for warning in output.warnings:
             logging.getLogger("piazzi").warning("%s", warning)
         self.done, self.objects = self.done + share, self.objects + len(fingerprints[FIT])
         self.show(f"{self.objects:,} objects", min(self.done, 1.0))
+
+    def _exclude_unusable(self, fingerprints: Fingerprints, astrometry: Astrometry) -> None:
+        """They are cited where they stand now, even if an earlier run found them elsewhere."""
+        keys = fingerprints[WEIGHTING]
+        weighed = self.store.cached_documents(WEIGHTING, keys.values())
+        unusable = []
+        for name, key in keys.items():
+            if rows := weighed.get(key, {}).get("unusable"):
+                own = only(astrometry, [name]).observations
+                unusable += [
+                    Exclusion(str(own.file[row]), int(own.line[row]), name, reason)
+                    for row, reason in rows
+                ]
+        if unusable:
+            self.tally.records.update(excluded=len(unusable))
+            self.run.exclude(unusable)
 
 
 def _observations_pack(batch: Batch, fingerprints: dict[str, str]) -> Pack:
@@ -187,7 +204,7 @@ def _observations_pack(batch: Batch, fingerprints: dict[str, str]) -> Pack:
     entries = []
     for name, key in fingerprints.items():
         document = observations_result(key, table, batch.excluded.get(name, ())).document
-        entries.append(Entry(key, to_json(document), True, None, batch.count(name)))
+        entries.append(Entry(key, store_document(document), True, None, batch.count(name)))
     return Pack(OBSERVATIONS, [Part(entries, to_parquet(join_columns([vars(table)])))])
 
 

@@ -1,5 +1,6 @@
 """Exporting a finished run to the files that its config names."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,10 +11,11 @@ from piazzi.flows.store.export import export_run
 from piazzi.flows.store.reader import StoreReader
 
 
-def write_outputs(config: Config, report: RunReport, *, in_sweep: bool) -> RunReport:
+def write_outputs(config: Config, report: RunReport) -> RunReport:
     """The run is stored by now, so a file that cannot be written is only a problem to report."""
-    for path in map(Path, config.outputs):
-        target = path.with_stem(f"{path.stem}-{config.slug}") if in_sweep else path
+    for target in map(Path, config.outputs):
+        with suppress(OSError):  # The export will then say what is wrong.
+            target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with StoreReader(config.store_folder) as store:
                 export_run(store, report.run, target)

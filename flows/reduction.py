@@ -9,6 +9,7 @@ from functools import partial
 
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.planets import load_ephemeris
+from piazzi.flows.analyses import check_options
 from piazzi.flows.catalogue import Catalogue
 from piazzi.flows.config import Config
 from piazzi.flows.fingerprints import source_digest, versions
@@ -129,6 +130,8 @@ def _reduce_objects(
 
 def _check_later_stages(config: Config, catalogue: Catalogue) -> None:
     """A mistyped name should not come to light only after every object has been fitted."""
+    for stage in config.stages:
+        check_options(stage)
     if config.mass:
         from piazzi.pipeline.mass.bodies import check_perturbers
 

@@ -21,6 +21,8 @@ class RunReport:
     """As `piazzi mass --json` gives them."""
     solution: dict[str, Any] | None
     """As `piazzi solve --json` gives it."""
+    impacts: int
+    """How many objects hit, or may hit, the Earth or another body."""
     problems: list[str]
     """Failures besides those of the fits: a file that could not be read, a stage that raised."""
     warnings: list[str]
@@ -36,6 +38,7 @@ class RunReport:
         """In one line."""
         parts = [f"{count:,} {outcome}" for outcome, count in self.outcomes.items()]
         parts += [f"{self.stages['fit']['computed']:,} fitted now"] if "fit" in self.stages else []
+        parts += [f"possible impacts: {self.impacts:,}"] if self.impacts else []
         parts += [f"problems: {len(self.problems):,}"] if self.problems else []
         return f"{self.name}, run {self.run}: {', '.join(parts) or 'done'}"
 

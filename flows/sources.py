@@ -5,6 +5,7 @@ import hashlib
 import logging
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -28,6 +29,10 @@ from piazzi.pipeline.simulation.settings import SimulationSettings, simulate_ast
 from piazzi.pipeline.text.files import read_bytes, source_name
 
 log = logging.getLogger("piazzi")
+_ASTROMETRY_SUFFIXES = {
+    *(".obs80", ".obs", ".mpc", ".psv", ".xml", ".ades"),
+    *(".csv", ".tsv", ".ecsv", ".rwo", ".rad"),
+}
 
 
 class Reading:
@@ -67,10 +72,9 @@ class Reading:
             try:
                 self._parse(NamedBytes(source_name(path), read_bytes(path)))
             except InputError as error:
-                if named:
-                    raise
-                # A watched folder may hold a README, or one bad file among good ones.
-                if isinstance(error, NoAstrometryError):
+                if named and getattr(error.__context__, "errno", None):
+                    raise  # It could not be opened, which another try may cure.
+                if isinstance(error, NoAstrometryError) and not named and _is_bystander(path):
                     log.warning("%s", error)
                     self.passed_over.append(str(error))
                 else:
@@ -78,7 +82,7 @@ class Reading:
             self._done.add(real)
 
     def _is_our_own(self, path: str) -> bool:
-        ours = (self.config.store_folder, *self.config.outputs)
+        ours = (self.config.store_folder, *self.config.outputs, *self.config.sweep_outputs)
         return any(Path(path).is_relative_to(os.path.realpath(str(place))) for place in ours)
 
     def _fetch(self, designations: tuple[str, ...]) -> None:
@@ -122,12 +126,22 @@ class Reading:
         self.catalogue.add(part)
 
 
+def _is_bystander(path: Path) -> bool:
+    """A README or a quiet night's empty file, as against observations that arrived spoilt."""
+    with suppress(OSError):
+        if not path.stat().st_size:
+            return True
+    return _ASTROMETRY_SUFFIXES.isdisjoint(suffix.lower() for suffix in path.suffixes)
+
+
 def _files(pattern: str) -> Iterator[tuple[Path, bool]]:
     """A watched folder or a glob may be empty tonight, but a name must exist."""
     try:
         listed = list_sources(pattern)
     except InputError as error:
-        if not (Path(pattern).is_dir() or glob.has_magic(Path(pattern).name)):
+        # Brackets in a folder's name are more likely its name than a pattern.
+        is_glob = glob.has_magic(Path(pattern).name) or "*" in pattern or "?" in pattern
+        if not (is_glob or Path(pattern).is_dir()):
             raise
         log.warning("%s", error)
         return

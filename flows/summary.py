@@ -15,12 +15,14 @@ from piazzi.flows.store.runs import Run
 from piazzi.pipeline.display import format_size
 from piazzi.pipeline.layout import format_table
 from piazzi.pipeline.mass.report import mass_report
+from piazzi.pipeline.reports.prediction import impact_text
 from piazzi.pipeline.result import Outcome
 from piazzi.pipeline.solvers.report import solution_report
 
 MOST_IN_FULL = 3
 MOST_ROWS = 15
 WIDTH = 100
+_IMPACTING = Selection(group=Group.IMPACTING)
 
 
 def report_on(
@@ -32,6 +34,7 @@ def report_on(
     problems = [*problems, *_failed_stages(config, store, number)]
     sections = [
         _heading(config, store, run),
+        _impacts(store, run) if run.objects > MOST_IN_FULL else "",
         *(_in_full(config, store, run) if run.objects <= MOST_IN_FULL else _in_brief(store, run)),
         *(mass_report(mass, brief=True) for mass in masses),
         solution_report(solution) if solution else "",
@@ -54,6 +57,7 @@ def report_on(
         },
         masses=masses,
         solution=solution,
+        impacts=count_objects(store, run, _IMPACTING),
         problems=problems,
         warnings=warnings,
         succeeded=not problems and all(Outcome(outcome).succeeded for outcome in run.outcomes),
@@ -74,6 +78,12 @@ def _heading(config: Config, store: StoreReader, run: Run) -> str:
         read = _records(store, run.id)["read"]
         lines.append(f"{run.objects:,} objects from {read:,} observations: {', '.join(outcomes)}.")
     return "\n".join(lines)
+
+
+def _impacts(store: StoreReader, run: Run) -> str:
+    fits = store.documents(run.id, FIT, select_objects(store, run.id, _IMPACTING, MOST_ROWS))
+    lines = [f"{name}: {impact_text(fit['impact'])}" for name, fit in fits.items()]
+    return _listed("Impacts", lines, count_objects(store, run, _IMPACTING))
 
 
 def _in_full(config: Config, store: StoreReader, run: Run) -> Iterator[str]:

@@ -23,6 +23,10 @@ from piazzi.pipeline.text import read_text
 
 Tree = dict[Text, Any]
 MOST_VARIANTS = 1000
+_SWITCHES: dict[str, Tree | None] = {
+    **{word: {} for word in ("true", "yes", "on")},
+    **dict.fromkeys(("false", "no", "off")),
+}
 _PATH_KEYS = ("store", "outputs", "path", "planet_kernel", "asteroid_kernel")
 
 
@@ -47,7 +51,7 @@ def load_config(
         for label, changes in _variants(sweep, origin)
     ]
     make_importable({name for each in (config, *variants) for name in each.plugins}, folders)
-    return config.model_copy(update={"variants": tuple(variants)})
+    return config.model_copy(update={"variants": _with_own_outputs(variants)})
 
 
 def as_overrides(settings: Mapping[str, Any]) -> list[str]:
@@ -126,6 +130,19 @@ def _variants(sweep: Any, origin: Origin) -> list[tuple[str, Tree]]:
     return list(variants.items())
 
 
+def _with_own_outputs(variants: list[Config]) -> tuple[Config, ...]:
+    """Each run of a sweep adds its name to those of the output files."""
+    outputs = [
+        tuple(str(path.with_stem(f"{path.stem}-{each.slug}")) for path in map(Path, each.outputs))
+        for each in variants
+    ]
+    together = tuple(itertools.chain(*outputs))
+    return tuple(
+        each.model_copy(update={"outputs": own, "sweep_outputs": together})
+        for each, own in zip(variants, outputs, strict=True)
+    )
+
+
 def _spelled(value: Any) -> str:
     if isinstance(value, dict):
         return " ".join(f"{key}:{_spelled(item)}" for key, item in value.items())
@@ -136,12 +153,12 @@ def _spelled(value: Any) -> str:
 
 def _built(tree: Tree, origin: Origin, folders: tuple[Path, ...], **changes: str) -> Config:
     for key in tree:
-        if key in ("folders", "variants"):
+        if key in ("folders", "variants", "sweep_outputs"):
             raise InputError(f"{key.origin}: {key}: there is no such key.")
     tree = _with_absolute_paths(_sources_listed(tree))
     for key in map(Text, SWITCHED_SECTIONS):
         if isinstance(switch := tree.get(key), Text):
-            tree[key] = {"true": {}, "false": None}.get(switch.lower(), switch)
+            tree[key] = _SWITCHES.get(switch.lower(), switch)
     if isinstance(overrides := tree.get(Text("overrides")), dict):
         tree[Text("overrides")] = _completed(overrides, tree)
     return validated(tree, origin).model_copy(update={"folders": folders, **changes})

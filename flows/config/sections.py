@@ -10,6 +10,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    ValidationInfo,
     field_validator,
     model_validator,
 )
@@ -24,6 +25,7 @@ from piazzi.pipeline.mass.settings import MassSettings
 from piazzi.pipeline.observations.designations import normalize
 from piazzi.pipeline.observations.read import ReadSettings
 from piazzi.pipeline.observations.weight_settings import WeightSettings
+from piazzi.pipeline.plugins import is_plugin
 from piazzi.pipeline.settings import FitSettings
 from piazzi.pipeline.simulation.settings import SimulationSettings
 from piazzi.pipeline.solvers.settings import SolveSettings
@@ -41,6 +43,12 @@ def _exportable(path: str) -> str:
 
     format_of(path)
     return path
+
+
+def _plugin_name(name: str) -> str:
+    if not is_plugin(name):
+        raise InputError(f"{name!r} is not of the form module:function.")
+    return name
 
 
 class Source(Section):
@@ -101,7 +109,7 @@ class Solve(Section):
 class UserStage(Section):
     name: str
     """Its name in the store and in Prefect."""
-    function: str
+    function: Annotated[str, AfterValidator(_plugin_name)]
     """module:function, called with each fit that has an orbit."""
     options: Annotated[dict[str, Any], BeforeValidator(typed)] = Field(default_factory=dict)
     """Keyword arguments for it."""
@@ -210,6 +218,8 @@ class Config(Fitting):
     """Those of the file and of the files that it extends, where plug-ins may lie."""
     variants: SkipJsonSchema[tuple["Config", ...]] = Field(default=(), exclude=True)
     """A sweep's reductions."""
+    sweep_outputs: SkipJsonSchema[tuple[str, ...]] = Field(default=(), exclude=True)
+    """The files that any run of the same sweep writes, which are never read as sources."""
 
     @field_validator("stages")
     @classmethod
@@ -217,6 +227,15 @@ class Config(Fitting):
         if len({stage.name for stage in stages}) < len(stages):
             raise InputError("Two stages have the same name.")
         return stages
+
+    @field_validator("outputs")
+    @classmethod
+    def _spare_sources(cls, outputs: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        sources = {Path(s.path).resolve() for s in info.data.get("sources", ()) if s.path}
+        for output in outputs:
+            if Path(output).resolve() in sources:
+                raise InputError(f"{output} is a source, and would be overwritten.")
+        return outputs
 
     def check_runnable(self) -> None:
         """A config that only holds settings for `piazzi fit` needs no sources, but a run does."""

@@ -15,6 +15,8 @@ from piazzi.flows.config.sections import Config
 MOST_MESSAGES = 10
 _UNKNOWN_KEY = ("extra_forbidden", "unexpected_keyword_argument")
 _WANTS_SECTION = ("model_type", "dataclass_type", "dict_type")
+_LISTS_OF_NAMES = ("objects", "skip_objects", "mpc", "perturbers", "without", "triplet", "omit")
+"""These may be written `a, b`. In a path, a date or a measured number, a comma means more."""
 _WANTS = {
     "float_parsing": "a number",
     "float_type": "a number",
@@ -51,10 +53,16 @@ def _repair(tree: dict[Text, Any], error: ErrorDetails) -> bool:
     if parent[key] is None and isinstance(parent, dict):
         del parent[key]
     elif error["type"] == "tuple_type" and isinstance(parent, dict):
-        parent[key] = [parent[key]]
+        parent[key] = _as_list(parent[key], key)
     else:
         return False
     return True
+
+
+def _as_list(value: Any, key: str) -> list[Any]:
+    if key not in _LISTS_OF_NAMES or not isinstance(value, Text):
+        return [value]
+    return [Text.at(name.strip(), value.origin) for name in value.split(",")]
 
 
 def _walk(tree: Any, path: tuple[int | str, ...]) -> Iterator[tuple[Any, Any]]:
@@ -106,6 +114,8 @@ def _cause(error: ErrorDetails) -> str:
     shown = shown or repr(str(given)[:60])
     if kind in _WANTS:
         hint = " Is a space missing after the colon?" if ":" in shown else ""
+        if kind in _WANTS_SECTION and (keys := keys_at(error["loc"])):
+            hint += f" The keys here are {', '.join(keys)}."
         return f"expected {_WANTS[kind]}, not {shown}.{hint}"
     return f"{error['msg'].replace('Input should', 'it must').replace('Tuple', 'it')}, not {shown}."
 

@@ -31,11 +31,10 @@ def run(
     notebook, and needs no `if __name__ == "__main__"` in a script.
     """
     overrides = as_overrides({**(set or {}), **({"store": store} if store else {})})
-    path = os.pathsep.join(entry or os.curdir for entry in sys.path)
     checked = load_config(config, overrides)
     checked.check_runnable()
     flags = ["--json", *(["--force"] if force else []), *(f"--set={text}" for text in overrides)]
-    documents = _command_output(["run", *flags, "--", os.fspath(config)], path)
+    documents = _command_output(["run", *flags, "--", os.fspath(config)])
     reports = [_report(**document) for document in documents]
     return replace(reports[-1], sweep=tuple(reports)) if checked.variants else reports[-1]
 
@@ -44,9 +43,10 @@ def _report(schema: int, store: str, **fields: Any) -> RunReport:
     return RunReport(store=Path(store), **fields)
 
 
-def _command_output(arguments: list[str], path: str) -> list[dict[str, Any]]:
+def _command_output(arguments: list[str]) -> list[dict[str, Any]]:
     """Progress is passed on through `sys.stderr`, which in a notebook is not the terminal."""
     errors: list[str] = []
+    python_path = os.pathsep.join(entry or os.curdir for entry in sys.path)
     with (
         tempfile.TemporaryFile() as output,
         subprocess.Popen(
@@ -55,7 +55,7 @@ def _command_output(arguments: list[str], path: str) -> list[dict[str, Any]]:
             stderr=subprocess.PIPE,
             encoding="utf-8",
             errors="replace",
-            env=os.environ | {"PYTHONPATH": path, "PYTHONIOENCODING": "utf-8"},
+            env=os.environ | {"PYTHONPATH": python_path, "PYTHONIOENCODING": "utf-8"},
         ) as process,
     ):
         try:

@@ -264,3 +264,31 @@ def test_a_copied_example_has_all_its_inputs(cli, tmp_path, name):
     assert plan.status == 0
     assert {change["reason"] for change in plan.json} == {"new"}
     assert not (tmp_path / "s").exists()
+
+
+def test_names_may_be_parted_by_commas_but_a_path_is_left_whole(config):
+    text = "forces:\n  perturbers: Jupiter, Saturn\noutputs: a,b.csv\n"
+    loaded = config(text, "objects=00433,2024 YR4", "preliminary.triplet=2,12,21")
+    assert loaded.forces.perturbers == ("jupiter", "saturn")
+    assert (loaded.objects, loaded.preliminary.triplet) == (("433", "2024 YR4"), (2, 12, 21))
+    assert [Path(output).name for output in loaded.outputs] == ["a,b.csv"]
+
+
+@pytest.mark.parametrize(("on", "off"), [("true", "false"), ("Yes", "no"), ("on", "OFF")])
+def test_a_stage_is_switched_by_any_word_for_true_and_false(config, on, off):
+    loaded = config(f"mass: {on}\nweights: {off}")
+    assert (loaded.mass.perturbers, loaded.weights) == (("jupiter",), None)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("sources: obs.csv\noutputs: ./obs.csv", "line 2: outputs: .* is a source"),
+        ("stages: [{name: x, function: mine.f}]", "line 1: .* not of the form module:function"),
+        ("weighting: {plugin: mine.f}", "line 1: .*module:function"),
+        ("preliminary: herget", "not 'herget'. The keys here are method, triplet"),
+    ],
+)
+def test_a_slip_that_would_spoil_a_run_is_refused_on_loading(config, text, message):
+    with pytest.raises(InputError, match=message):
+        config(text)

@@ -43,6 +43,12 @@ def unruly(fit):
     return {"fine": True}
 
 
+def misinformed(fit):
+    import piazzi
+
+    piazzi.read_orbits("absent.json")
+
+
 def endless(places):
     time.sleep(3600)
 """
@@ -86,6 +92,18 @@ def test_fit_finds_a_plugin_beside_its_config(config, cli, tmp_path):
 def test_a_missing_plugin_is_refused_before_any_work(config):
     with pytest.raises(InputError, match="mine has no function absent"):
         load_config(config, ["weighting.plugin=mine:absent"])
+
+
+def test_options_that_a_stage_does_not_take_are_refused_before_any_fit(config, tmp_path):
+    with pytest.raises(InputError, match="unexpected keyword argument 'scael'"):
+        reduced(config, "stages=[{name: far, function: 'mine:aphelion', options: {scael: 10}}]")
+    assert stored(tmp_path / "store", 1) == {}
+
+
+def test_a_stage_that_lets_an_error_of_piazzi_through_has_failed(config):
+    report = reduced(config, "stages=[{name: other, function: 'mine:misinformed'}]")
+    assert (len(report.problems), report.succeeded) == (4, False)
+    assert "absent.json" in report.problems[0]
 
 
 def test_a_weighting_rule_that_fails_on_one_object_costs_only_that(config):

@@ -8,7 +8,8 @@ import pytest
 from piazzi import InputError
 from piazzi.flows import catalogue
 from piazzi.flows.config import load_config
-from piazzi.flows.reduction import dry_run
+from piazzi.flows.outputs import write_outputs
+from piazzi.flows.reduction import dry_run, reduce
 from piazzi.flows.store.reader import StoreReader
 from piazzi.flows.store.shifts import shift_sigmas
 from piazzi.pipeline.exchange.document import fit_document
@@ -213,3 +214,70 @@ def test_a_mistyped_name_in_a_later_stage_stops_the_run_before_any_fit(config, t
 def test_a_forecast_of_the_best_nights_reaches_the_summary(config):
     nights = "{improve: e, site: G96, first_night: 2024-11-01, last_night: 2024-11-05}"
     assert "2024-11-0" in reduced(config, "objects=S000001", f"weights.forecast={nights}").summary
+
+
+def test_exclusions_are_cited_where_they_stand_now(config, tmp_path):
+    source = tmp_path / "incoming" / "first.obs80"
+    lines = source.read_text().splitlines(keepends=True)
+    lines[20] = lines[20][:77] + "ZZZ\n"
+    source.write_text("".join(lines))
+    assert "first.obs80, line 21:" in reduced(config).summary
+    source.unlink()
+    source.with_name("moved.obs80").write_text("".join([lines[0], "\n", *lines[1:]]))
+    reused, refitted = reduced(config), reduced(config, "rejection.reject_chi2=9")
+    assert computed(reused) == {}
+    for report in (reused, refitted):
+        assert "moved.obs80, line 22:" in report.summary
+        assert "first.obs80" not in report.summary
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "is_problem"),
+    [
+        ("cut.xml", '<?xml version="1.0"?>\n<ades version="2022"><optical><perm', True),
+        ("tonight.OBS80", "<html>502 Bad Gateway</html>\n", True),
+        ("tonight.csv", "what,when\n1,2\n", True),
+        ("cloudy.obs80", "", False),
+        ("notes.txt", "Dome stuck.\n", False),
+    ],
+)
+def test_a_spoilt_file_in_a_folder_is_a_problem_and_a_note_is_not(
+    config, tmp_path, name, content, is_problem
+):
+    (tmp_path / "incoming" / name).write_text(content)
+    report = reduced(config)
+    assert (report.outcomes, report.succeeded) == ({"converged": 4}, not is_problem)
+    [message] = report.problems if is_problem else report.warnings
+    assert name in message
+
+
+def test_a_named_file_with_no_observations_and_an_idle_glob_stop_no_other_source(tmp_path):
+    (tmp_path / "notes.txt").write_text("Dome stuck.\n")
+    (tmp_path / "cut.gz").write_bytes(b"\x1f\x8b" + bytes(30))
+    sources = ["notes.txt", "cut.gz", "2031*/a.psv", "incoming"]
+    report = reduced(write_config(tmp_path, 2, sources=sources))
+    assert report.outcomes == {"converged": 2}
+    notes, cut = report.problems
+    assert "notes.txt: no observations" in notes
+    assert "cut.gz: the gzip data is damaged" in cut
+    assert ["no file matches" in warning for warning in report.warnings] == [True]
+
+
+def test_a_sweep_writes_into_a_new_folder_and_never_reads_what_it_wrote(tmp_path):
+    sweep = {"rejection.reject_chi2": [8, 9]}
+    config = write_config(tmp_path, 1, outputs="incoming/out/all.csv", sweep=sweep)
+    for variant in load_config(config).variants:
+        report = write_outputs(variant, reduce(variant))
+        assert (report.problems, report.warnings) == ([], [])
+    assert sorted(path.name for path in (tmp_path / "incoming" / "out").iterdir()) == [
+        f"all-test-rejection-reject-chi2-{value}.csv" for value in (8, 9)
+    ]
+
+
+def test_an_impact_is_announced_by_every_run_and_not_only_the_one_that_fits_it(
+    config, tmp_path, data
+):
+    shutil.copy(next(data.glob("neo/*TC3*.obs80")), tmp_path / "incoming")
+    for report in (reduced(config), reduced(config)):
+        assert "Impacts: 1\n  2008 TC3: IMPACT on the Earth at 2008-10-07 02:4" in report.summary
+        assert "possible impacts: 1" in report.gist
