@@ -127,17 +127,18 @@ def _differences(old: Document, new: Document) -> list[Difference]:
 
 def _mass_changes(store: StoreReader, old: Run, new: Run) -> list[MassChange]:
     before, after = store.documents(old.id, MASS), store.documents(new.id, MASS)
-    changes = []
-    for name in before | after:
-        values: list[Any] = [
-            masses.get(name, {}).get(key)
-            for masses in (before, after)
-            for key in ("gm_km3_s2", "gm_sigma_km3_s2")
-        ]
-        gm0, sigma0, gm1, sigma1 = values
-        shift = None if None in values else abs(gm1 - gm0) / math.hypot(sigma0, sigma1)
-        changes.append(MassChange(name, gm0, sigma0, gm1, sigma1, shift))
-    return changes
+    return [
+        _mass_change(name, before.get(name, {}), after.get(name, {})) for name in before | after
+    ]
+
+
+def _mass_change(perturber: str, old: Document, new: Document) -> MassChange:
+    old_gm, old_sigma = old.get("gm_km3_s2"), old.get("gm_sigma_km3_s2")
+    new_gm, new_sigma = new.get("gm_km3_s2"), new.get("gm_sigma_km3_s2")
+    shift = None
+    if old_sigma and new_sigma:
+        shift = abs(new["gm_km3_s2"] - old["gm_km3_s2"]) / math.hypot(old_sigma, new_sigma)
+    return MassChange(perturber, old_gm, old_sigma, new_gm, new_sigma, shift)
 
 
 def _count_changes(store: StoreReader, old: Run, new: Run) -> dict[str, int]:

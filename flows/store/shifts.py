@@ -27,7 +27,7 @@ def shift_sigmas(old: Fitted, new: Fitted) -> float | None:
     if not all((fit.get("state") or {}).get("covariance") for fit in (old, new)):
         return None
     # A poorly known orbit's covariance holds only near its own epoch, so the better one travels.
-    poorer, better = sorted((old, new), key=lambda fit: np.trace(_state(fit)[1][:3, :3]))[::-1]
+    better, poorer = sorted((old, new), key=_position_variance)
     try:
         here, there = _state(poorer), _state_at_epoch_of(better, poorer)
         return finite(mahalanobis(there[0] - here[0], there[1] + here[1]))
@@ -39,6 +39,10 @@ def _state(fit: Fitted) -> tuple[Floats, Floats]:
     state = fit["state"]
     vector = np.array(state["position_au"] + state["velocity_au_per_day"], dtype=float)
     return vector, np.array(state["covariance"], dtype=float)[:6, :6]
+
+
+def _position_variance(fit: Fitted) -> float:
+    return float(sum(fit["state"]["covariance"][axis][axis] for axis in range(3)))
 
 
 def _state_at_epoch_of(fit: Fitted, other: Fitted) -> tuple[Floats, Floats]:

@@ -109,7 +109,8 @@ class Recording:
 
         `seconds` is added to the stage's time. With no subjects, that is all that happens.
         """
-        fresh = {e.fingerprint for part in computed.parts for e in part.entries} if computed else ()
+        parts = computed.parts if computed else []
+        fresh = {entry.fingerprint for part in parts for entry in part.entries}
         with self._store.database.transaction() as connection:
             if computed:
                 insert_pack(connection, computed)

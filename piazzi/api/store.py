@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from piazzi.api.orbit import Orbit
 from piazzi.ephemeris.errors import InputError
-from piazzi.flows.store.catalogue import history
+from piazzi.flows.store.catalogue import Selection, Version, history
 from piazzi.flows.store.database import NotStoredError
 from piazzi.flows.store.export import catalogue_tables, exclusion_columns, with_utc
 from piazzi.flows.store.flattening import flatten
@@ -86,8 +86,7 @@ class Store:
             versions = history(store, object) or history(store, normalize(object))
         if not versions:
             raise NotStoredError(f"No run has an object {object!r}.")
-        rows = [asdict(version) for version in reversed(versions)]
-        return pd.DataFrame([flatten(row.pop("entry")) | row for row in rows])
+        return pd.DataFrame(map(_history_row, reversed(versions)))
 
     def exclusions(self, *, run: int | str = "latest") -> pd.DataFrame:
         """The file, line and reason of each record that could not be used."""
@@ -125,7 +124,6 @@ class Store:
         from piazzi.api.figures import as_plotly
         from piazzi.dashboard import contents
         from piazzi.dashboard.queries.runs import Window
-        from piazzi.flows.store.catalogue import Selection
 
         with StoreReader(self) as store:
             chosen = store.run(run)
@@ -140,6 +138,11 @@ class Store:
             else:
                 parts = [contents.run_content(store, chosen, Selection(), Window(size=1))]
         return as_plotly({k: figure for part in parts for k, figure in part["figures"].items()})
+
+
+def _history_row(version: Version) -> dict[str, Any]:
+    runs = asdict(version)
+    return flatten(runs.pop("entry") | {"impact": version.entry.impact is not None}) | runs
 
 
 def _locate(store: StoreReader, run: int | str, object: str) -> tuple[int, str]:

@@ -12,9 +12,11 @@ from piazzi.ephemeris.constants import J2000_JD
 from piazzi.pipeline.display import format_dec, format_ra, format_size, format_value, matched_digits
 
 ABSENT = "–"
+_HELD_DECIMALS = 8
+"""An element that is held at the edge of its range sits a hair inside it."""
 _J2000 = datetime(2000, 1, 1, 12)
 _NAMES = {str(body.number): body.name.title() for body in BODIES if body.number}
-_LONG_INTEGER = re.compile(r"(?<![.\d])\d{5,}")
+_WHOLE_PART = re.compile(r"(?<![.\d])\d+")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -27,11 +29,16 @@ def _typeset(number: str) -> str:
 
 
 def with_error(value: float | None, sigma: float | None = None) -> str:
+    if value is not None and sigma == 0:
+        return f"{_typeset(format_value(round(value, _HELD_DECIMALS)))} (held)"
     return _typeset(format_value(value, sigma))
 
 
 def grouped(number: str) -> str:
-    return _LONG_INTEGER.sub(lambda match: f"{int(match[0]):,}", number)
+    """With thousands set off, in the value and its error alike, if either has over four digits."""
+    if all(len(digits) <= 4 for digits in _WHOLE_PART.findall(number)):
+        return number
+    return _WHOLE_PART.sub(lambda match: f"{int(match[0]):,}", number)
 
 
 def to_error(value: float | None, sigma: float | None, most_decimals: int = 6) -> str:

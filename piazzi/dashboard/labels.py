@@ -30,6 +30,8 @@ _LABELS = {
 }
 _UNITS = {
     "_au_per_day": "au/day",
+    "_au_per_day2": "au/day²",
+    "_km3_s2": "km³/s²",
     "_arcsec_per_day": "″/day",
     "_deg_per_day": "°/day",
     "_arcsec": "″",
@@ -42,6 +44,8 @@ def label(name: str) -> Label:
     """Any other name carries its unit at its end."""
     if name in _LABELS:
         return _LABELS[name]
+    if name.startswith("gm_"):
+        name = f"GM of {name.removeprefix('gm_').capitalize()}"
     for ending, unit in _UNITS.items():
         if name.endswith(ending):
             return Label(name.removesuffix(ending).replace("_", " "), unit)

@@ -18,14 +18,13 @@ from piazzi.flows.store.flattening import flat_settings, flatten
 from piazzi.pipeline.photometry import has_coma
 from piazzi.pipeline.reports.prediction import impact_text
 from piazzi.pipeline.result import Outcome
-from piazzi.pipeline.weights.report import forecast_report
 
 STATIC = Path(__file__).parent / "static"
 _SHARED_KEYS = ("x", "y", "hovertext")
 _FILTERS: tuple[Callable[..., Any], ...] = (
     *formatting.FILTERS,
     *(labels.label, labels.weight_unit, links.web_url),
-    *(flatten, flat_settings, has_coma, impact_text, forecast_report),
+    *(flatten, flat_settings, has_coma, impact_text),
 )
 
 

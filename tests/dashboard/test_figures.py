@@ -12,6 +12,7 @@ from piazzi.dashboard import formatting
 from piazzi.dashboard.figures.mass import mass_figures
 from piazzi.dashboard.figures.orbit import conic_path
 from piazzi.dashboard.figures.sky import ellipse_figure, track_figure
+from piazzi.dashboard.labels import label
 from piazzi.dashboard.queries.sky import sky_view
 from tests.stores import write_batch
 
@@ -100,9 +101,12 @@ def test_radar_residuals_have_their_own_figure(data):
         (formatting.to_error(2.765812345, 1e-9, 5), "2.76581"),
         (formatting.grouped("126860000 ± 0.1234567"), "126,860,000 ± 0.1234567"),
         (formatting.sky_place(359.99999, -0.5, 30), "00 00 00.0, −00 30 00"),
-        (formatting.grouped("3497.9 ± 1047000.5"), "3497.9 ± 1,047,000.5"),
+        (formatting.grouped("37940900.5 ± 2700.0"), "37,940,900.5 ± 2,700.0"),
+        (formatting.grouped("3497.87 ± 0.25"), "3497.87 ± 0.25"),
         (formatting.dates([2451545.0, 2451546.0]), "2000-01-01, 2000-01-02"),
         (formatting.dates([2451545.0, 2451545.25]), "2000-01-01 12:00, 2000-01-01 18:00"),
+        (formatting.with_error(1.00006e-12, 0.0), "0 (held)"),
+        (str(label("gm_jupiter_km3_s2")), "GM of Jupiter (km³/s²)"),
         (formatting.duration(119.7), "2 min 0 s"),
         (formatting.fixed(-0.001), "0.00"),
         (formatting.size(None), "–"),

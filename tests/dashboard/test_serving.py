@@ -84,10 +84,20 @@ def test_a_simulated_source_has_no_hash_to_show(tmp_path):
     assert ">None<" not in piazzi.report(tmp_path / "run.html", store=tmp_path).read_text()
 
 
+def test_a_forecast_is_shown_with_the_weights(tmp_path):
+    nights = {"first_night": "1835-01-01", "last_night": "1835-01-03"}
+    changes = {"weights.forecast": {"improve": "q_au", "site": "568", **nights}, "mass": None}
+    reduce(load_config("ceres", changes | {"store": str(tmp_path)}))
+    page = piazzi.report(tmp_path / "ceres.html", object="1", store=tmp_path).read_text()
+    assert "New error of q (au)" in page
+    assert "observed on 3 of 3 nights" in page
+
+
 def test_the_morning_opens_on_impacts_and_warnings(data, tmp_path):
     sources = [str(data / "neo" / "2024BX1.obs80"), str(data / "batches" / "neocp_2016.obs80")]
     objects = ["2024 BX1", "P10vxCt", "P10vwX8", "absent"]
-    reduce(load_config(None, {"sources": sources, "objects": objects, "store": str(tmp_path)}))
+    changes = {"sources": sources, "objects": objects, "mass": True, "store": str(tmp_path)}
+    reduce(load_config(None, changes))
     with serving(tmp_path) as client:
         listed = client.get("/api/runs/1/objects?show=impacting").json()["objects"]
         assert [entry["object"] for entry in listed] == objects[:2]
@@ -95,6 +105,8 @@ def test_the_morning_opens_on_impacts_and_warnings(data, tmp_path):
             page = page.partition("Summary, as it was printed")[0]
             assert page.count("IMPACT on the Earth at 2024-01-21 00:32") == 1
             assert "no observations of &#39;absent&#39;" in page
+        # Such short arcs cannot weigh Jupiter, but that must not round the ephemeris's value.
+        assert "<td>126,7" in client.get("/runs/1/masses/jupiter").text
         # One of a tracklet's many orbits is no certainty.
         assert "likely orbits hit" in client.get("/runs/1/objects/P10vxCt").text
     with StoreReader(tmp_path) as store:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from piazzi.dashboard.queries.runs import Paging, Window
 from piazzi.flows.store import comparison
-from piazzi.flows.store.comparison import Comparison, OrbitChange
+from piazzi.flows.store.comparison import Comparison, OrbitChange, changed_objects
 from piazzi.flows.store.reader import StoreReader
 from piazzi.flows.store.runs import Run
 
@@ -26,15 +26,12 @@ def compare_view(
     """The view, and for its figure every shift that is known."""
     runs = comparison.compare_runs(store, old, new)
     ranked = runs.consecutive or runs.counts["changed"] <= MOST_MEASURED
-    if ranked and not runs.consecutive:
-        known = comparison.changed_objects(
-            store, runs, max(window.offset + window.size, MOST_MEASURED)
-        )
-        listed = known[window.offset :][: window.size]
+    end = window.offset + window.size
+    if ranked and not runs.consecutive:  # All are measured to rank them, so all may be drawn.
+        known = changed_objects(store, runs, max(end, MOST_MEASURED))
+        listed = known[window.offset : end]
     else:
-        known = listed = comparison.changed_objects(
-            store, runs, window.size, window.offset, rank=ranked
-        )
+        known = listed = changed_objects(store, runs, window.size, window.offset, rank=ranked)
     view = CompareView(
         **vars(runs),
         ranked=ranked,

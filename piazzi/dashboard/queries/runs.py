@@ -16,7 +16,6 @@ from piazzi.flows.store.encoding import Document
 from piazzi.flows.store.packs import FIT, MASS, OBSERVATIONS, WEIGHTS
 from piazzi.flows.store.reader import StoreReader
 from piazzi.flows.store.runs import NextRun, Run, StageTiming
-from piazzi.pipeline.reports.prediction import impact_text
 
 ATTENTION_ROWS = 8
 LISTED_ROWS = 100
@@ -135,7 +134,7 @@ def attention(store: StoreReader, run: Run) -> Attention:
         return Notice(listed.paging.total, listed.objects)
 
     impacting = notice(Selection(group=Group.IMPACTING))
-    told = tuple(impact_text(entry.impact) for entry in impacting.objects if entry.impact)
+    told = tuple(f"{entry.object}: " for entry in impacting.objects)
     warnings = store.provenance(run.id).get("warnings", ())
     # In a reduction's first run every object is new, and none is news.
     first = run.previous_run is None
@@ -144,7 +143,7 @@ def attention(store: StoreReader, run: Run) -> Attention:
         failed=notice(Selection(group=Group.FAILED)),
         moved=notice(Selection(group=Group.MOVED, sort="shift_sigmas", descending=True)),
         new=Notice(run.objects, []) if first else notice(Selection(group=Group.NEW)),
-        warnings=[text for text in warnings if not text.endswith(told)],
+        warnings=[w for w in warnings if not (w.startswith(told) and "impact on" in w.lower())],
     )
 
 
