@@ -24,6 +24,8 @@ from piazzi.flows.store.encoding import (
 from piazzi.flows.store.packs import FIT
 from piazzi.flows.store.runs import NextRun, Run, StageTiming, Status
 from piazzi.pipeline.observations.designations import normalize
+from piazzi.pipeline.observations.merging import DUPLICATE
+from piazzi.pipeline.observations.read import REPLACED
 from piazzi.pipeline.observations.table import Exclusion
 
 DEFAULT_FOLDER = Path("piazzi-store")
@@ -117,15 +119,11 @@ class StoreReader:
         query = "SELECT stage, seconds, computed, reused FROM stages WHERE run = ? ORDER BY rowid"
         return [StageTiming(*row) for row in self.database.rows(query, (run,))]
 
-    def exclusions(
-        self, run: int, designation: str | None = None, *, limit: int = -1
-    ) -> list[Exclusion]:
-        which = "" if designation is None else "AND object = :object"
-        rows = self.database.rows(
-            f"SELECT file, line, object, reason FROM exclusions WHERE run = :run {which} "
-            "ORDER BY rowid LIMIT :n",
-            {"run": run, "object": designation, "n": limit},
-        )
+    def exclusions(self, run: int, *, limit: int = -1) -> list[Exclusion]:
+        """Duplicates and replaced records come last, so as not to hide the damaged ones."""
+        query = """SELECT file, line, object, reason FROM exclusions WHERE run = ?
+                   ORDER BY instr(reason, ?) = 1 OR reason = ?, rowid LIMIT ?"""
+        rows = self.database.rows(query, (run, DUPLICATE, REPLACED, limit))
         return [Exclusion(*row) for row in rows]
 
     def count_exclusions(self, run: int) -> int:

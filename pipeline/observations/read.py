@@ -37,7 +37,7 @@ _DEFAULTS = ReadSettings()
 _SHOWN = 10
 # The limit of ADES, which is a round trip to 100 au.
 _LONGEST_DELAY_US = 1e11
-_REPLACED = "replaced by a later measurement (marked X)"
+REPLACED = "replaced by a later measurement (marked X)"
 
 
 def read_astrometry(
@@ -109,7 +109,7 @@ def _read_source(
     found = _check_radar(found)
     if not keep_replaced:
         replaced = np.flatnonzero(found.annotation("deprecated") != "")
-        found = found.exclude(dict.fromkeys(replaced.tolist(), _REPLACED))
+        found = found.exclude(dict.fromkeys(replaced.tolist(), REPLACED))
     if len(found.observations):
         return found
     if found.excluded:

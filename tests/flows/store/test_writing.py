@@ -16,6 +16,8 @@ from piazzi.flows.store.packs import FIT, Result, pack, sort_key
 from piazzi.flows.store.pruning import Retention, prune_store
 from piazzi.flows.store.reader import StoreReader
 from piazzi.flows.store.writer import StoreWriter
+from piazzi.pipeline.observations.merging import DUPLICATE
+from piazzi.pipeline.observations.read import REPLACED
 
 NOBODY = 65534
 processes = multiprocessing.get_context("forkserver")
@@ -53,6 +55,13 @@ def assert_whole(folder):
 
 def stored_rows(store):
     return store.database.value("SELECT sum(row_count) FROM parquet")
+
+
+def test_harmless_exclusions_do_not_hide_a_damaged_record(tmp_path):
+    reasons = [f"{DUPLICATE} a.psv, line 1", REPLACED, "the declination is damaged"]
+    with StoreWriter(tmp_path) as store, store.record("r", {}) as run:
+        run.exclude(("b.psv", line, "1", reason) for line, reason in enumerate(reasons))
+        assert [record.line for record in store.exclusions(run.id, limit=2)] == [2, 0]
 
 
 def test_documents_and_columns_come_back_bit_for_bit(tmp_path):
