@@ -58,4 +58,5 @@ def runs(tmp_path_factory, prefect_url):
 @pytest.fixture
 def own_runs(runs, tmp_path):
     """A copy that a test may change."""
-    return shutil.copytree(runs, tmp_path / "store")
+    # SQLite's side files come and go with the dashboard's connections, and hold nothing by now.
+    return shutil.copytree(runs, tmp_path / "store", ignore=shutil.ignore_patterns("*.sqlite-*"))
