@@ -37,7 +37,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/python
-	@echo "Installing piazzi. The first time, this downloads about 900 MB, mostly JPL's ephemerides."
+	@echo "Installing piazzi. The first time, this downloads over 600 MB of JPL's ephemerides."
 	$(INSTALL) .
 	@touch $@
 
