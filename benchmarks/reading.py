@@ -4,7 +4,6 @@ Each size is read in a fresh process, so that its peak memory is its own.
 """
 
 import json
-import resource
 import subprocess
 import sys
 import tempfile
@@ -49,13 +48,14 @@ def measure(path: str) -> dict[str, float]:
     wall, cpu = time.perf_counter(), time.process_time()
     found = read_astrometry(path)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    unit = 1 if sys.platform == "darwin" else 1024
+    # Not getrusage, whose peak would be that of the parent, which wrote the file.
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
     return {
         "records": len(found.observations) + len(found.excluded),
         "excluded": len(found.excluded),
         "seconds": wall,
         "cpu_seconds": cpu,
-        "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6,
+        "peak_mb": int(status["VmHWM"].split()[0]) * 1024 / 1e6,
     }
 
 
