@@ -14,7 +14,6 @@ from piazzi.pipeline.correction.places import observe
 from piazzi.pipeline.exchange.document import fit_document
 from piazzi.pipeline.fit import fit_arc
 from piazzi.pipeline.observations.arc import Arc
-from piazzi.pipeline.observations.table import Forced
 from piazzi.pipeline.orbit import Orbit
 from piazzi.pipeline.prediction.check import check_observations
 from piazzi.pipeline.prediction.region import ellipse
@@ -52,7 +51,7 @@ class Hindcast:
 def hindcast(arc: Arc, settings: FitSettings, until_tdb_days: float, count: int = 1) -> Hindcast:
     """The later observations play no part in the fit, not even as its start."""
     before = arc.tdb_days < until_tdb_days
-    later = np.flatnonzero(~before & arc.optical & (arc.forced != Forced.OUT.value))[:count]
+    later = np.flatnonzero(~before & arc.optical & arc.offered)[:count]
     if not before.any() or not len(later):
         raise InputError("a hindcast needs observations both before and after its date")
     triplet = settings.triplet if max(settings.triplet or [0]) <= before.sum() else None

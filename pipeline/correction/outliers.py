@@ -70,7 +70,7 @@ def select(
 ) -> tuple[Mask, Integers]:
     """The rows to use, and how often each was rejected on the way."""
     undecided = arc.forced == Forced.NO.value
-    used = arc.forced != Forced.OUT.value
+    used = arc.offered
     if not rejection.enabled:
         return used, np.zeros(len(arc), dtype=int)
 

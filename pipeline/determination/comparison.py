@@ -8,7 +8,6 @@ from piazzi.ephemeris.constants import AU_KM, DAY_S, GM_SUN_AU3_DAY2
 from piazzi.ephemeris.errors import PropagationError
 from piazzi.pipeline.correction.differential import Solution
 from piazzi.pipeline.observations.arc import Arc
-from piazzi.pipeline.observations.table import Forced
 from piazzi.pipeline.orbit import Orbit
 
 # Solutions within this χ² of the best are its rivals: odds of 1 in 1,000.
@@ -29,7 +28,7 @@ _FASTEST_KM_S = 120.0
 
 def misfit(arc: Arc, solution: Solution) -> float:
     """χ², with charges for the observations left out and for hugging the observer."""
-    dropped = ~solution.used & (arc.forced != Forced.OUT.value)
+    dropped = ~solution.used & arc.offered
     nearness = math.log(max(_NEARBY_AU / solution.equations.distance_au.max(), 1.0))
     charges = _REJECTED_CHI2 * np.sum(arc.crowding[dropped] ** -2) + _NEARNESS_CHI2 * nearness
     return solution.chi2 + float(charges)

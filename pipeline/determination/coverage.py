@@ -49,7 +49,7 @@ def _scatter(arc: Arc, solution: Solution) -> str:
 
 
 def _dropped(arc: Arc, solution: Solution) -> str:
-    offered = arc.forced != Forced.OUT.value
+    offered = arc.offered
     fits = fitting(arc, solution)[offered]
     if fits.all():
         return ""
@@ -96,7 +96,7 @@ def may_be_an_alias(arc: Arc, solution: Solution) -> bool:
 
 def dropped_ends(arc: Arc, solution: Solution) -> list[str]:
     """Which of the "first" and "last" nights has no observation in the fit."""
-    offered = np.flatnonzero(arc.forced != Forced.OUT.value)
+    offered = np.flatnonzero(arc.offered)
     used = solution.used
     if used[offered[0]] and used[offered[-1]]:
         return []

@@ -79,7 +79,7 @@ class Search:
             orbit = replace(
                 self._blank, state=state, model=self._blank.model.with_parameters(known)
             )
-            self._keep(self._finished(self._rough(arc, orbit, _allowed(arc), "known orbit")))
+            self._keep(self._finished(self._rough(arc, orbit, arc.offered, "known orbit")))
         if self._may_have_rivals():
             self.solutions, self._in_doubt = [], True
         return bool(self.solutions)
@@ -154,7 +154,7 @@ class Search:
             solution = rough_solution(arc[window], orbit, solution.weights, ledger, "parameters")
             window, solution = next(widen(arc, Foothold(window, solution), ledger))
         # Radar, and places that the user insists on, have had no say so far.
-        latecomers = (_allowed(arc) & ~arc.optical) | (arc.forced == Forced.IN.value)
+        latecomers = (arc.offered & ~arc.optical) | (arc.forced == Forced.IN.value)
         if not latecomers.any():
             return solution
         weights = np.zeros(len(arc))
@@ -180,10 +180,6 @@ class Search:
             if fits and not any(same_orbit(other, known) for known in distinct):
                 distinct.append(other)
         return distinct[1:]
-
-
-def _allowed(arc: Arc) -> Mask:
-    return arc.forced != Forced.OUT.value  # type: ignore[no-any-return]
 
 
 def _worthy(preliminary: Preliminary) -> list[Root]:

@@ -8,7 +8,6 @@ import numpy as np
 from piazzi.ephemeris.arrays import Integers, Mask
 from piazzi.pipeline.observations.apparitions import night_labels
 from piazzi.pipeline.observations.arc import Arc
-from piazzi.pipeline.observations.table import Forced
 
 # No one span suits all: two months for the main belt, a year or more for a slow and distant
 # object, days or hours for one passing the Earth.
@@ -21,7 +20,7 @@ _GOOD_SIGMA_ARCSEC = 0.7
 
 def usable(arc: Arc) -> Mask:
     """The places that a search may rely on."""
-    return arc.optical & (arc.forced != Forced.OUT.value)  # type: ignore[no-any-return]
+    return arc.optical & arc.offered
 
 
 def first_window(arc: Arc, among: Mask) -> slice:

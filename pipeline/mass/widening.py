@@ -16,7 +16,6 @@ from piazzi.pipeline.mass.selection import select, soften
 from piazzi.pipeline.mass.system import Masses, System, TestBody, UnsettledError
 from piazzi.pipeline.mass.variational import adjust
 from piazzi.pipeline.observations.arc import Arc
-from piazzi.pipeline.observations.table import Forced
 from piazzi.pipeline.orbit import Orbit
 from piazzi.pipeline.settings import Rejection
 
@@ -58,7 +57,7 @@ def solve_each(
 
 
 def _with_every_row(arc: Arc, orbit: Orbit) -> TestBody:
-    return TestBody(arc, orbit, np.not_equal(arc.forced, Forced.OUT.value).astype(float))
+    return TestBody(arc, orbit, arc.offered.astype(float))
 
 
 def _start(candidate: Candidate, masses: Masses) -> tuple[TestBody, Iterator[Arc]]:

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from piazzi.ephemeris.arrays import Floats, Integers, Mask, Rows, Texts
-from piazzi.pipeline.observations.table import Exclusion, Kind, Observations
+from piazzi.pipeline.observations.table import Exclusion, Forced, Kind, Observations
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,12 @@ class Arc:
     @property
     def optical(self) -> Mask:
         return np.equal(self.observations.kind, Kind.OPTICAL.value)
+
+    @property
+    def offered(self) -> Mask:
+        """The rows that the user has not forced out."""
+        offered: Mask = self.forced != Forced.OUT.value
+        return offered
 
     def __len__(self) -> int:
         return len(self.tdb_days)

@@ -14,7 +14,6 @@ from piazzi.ephemeris.planets import Ephemeris
 from piazzi.ephemeris.state import State
 from piazzi.ephemeris.vectors import Vector, combine, cross, dot, norm, scaled, vector_at
 from piazzi.pipeline.observations.arc import Arc
-from piazzi.pipeline.observations.table import Forced
 
 # The columns of a table of sightings. Time counts from `Sightings.tdb_days`; the others are
 # vectors. The two AXES lie across the line of sight, and turn a small angle into sigmas.
@@ -127,7 +126,7 @@ def usable_rows(arc: Arc, at_most: int) -> Integers:
 
     Half are spread evenly in time, to keep lone nights, and half evenly through the rows.
     """
-    rows = np.flatnonzero(arc.optical & (arc.forced != Forced.OUT.value))
+    rows = np.flatnonzero(arc.optical & arc.offered)
     if len(rows) <= at_most:
         return rows
     times, shares = arc.tdb_days[rows], np.linspace(0, 1, at_most // 2)
