@@ -2,15 +2,15 @@
 description: >
   Giuseppe Piazzi followed Ceres for 41 days in 1801 and then lost it in the Sun's glare. Gauss
   computed where it would be a year later, and there it was found. The hindcast below repeats his
-  test; a few places up to 1834 then fix the orbit and weigh Jupiter.
+  test; a few observations up to 1834 then fix the orbit and weigh Jupiter.
 
 sources:
   - data/ceres.obs80
 
 weighting:
   rules:
-    # Piazzi's places scatter by 3.6″ a coordinate, and part of their error is systematic.
-    # Every place, his or later, gets 5″.
+    # Piazzi's positions scatter by 3.6″ per coordinate, and part of their error is systematic.
+    # Every observation, his or later, gets 5″.
     - {object: "1", sigma_arcsec: 5}
     # Two of his give the declination only to the arcminute.
     - {object: "1", time: 1801 01 11.79783, force: out}

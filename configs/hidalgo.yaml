@@ -1,7 +1,7 @@
 # Saturn's mass by Herget's trial masses: `piazzi run hidalgo`.
 description: >
   Herget (1972) weighed Saturn from (944) Hidalgo, which passed it in 1924. These observations are
-  simulated, not his: 47 places over the same four apparitions, with his error of 1.24″.
+  simulated, not his: 47 positions over the same four apparitions, with his error of 1.24″.
 
 sources:
   - simulate:

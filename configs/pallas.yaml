@@ -2,7 +2,7 @@
 description: >
   The eleven equations from which Gauss (1810) corrected the elements of Pallas, solved by his own
   bracket elimination. His printed solution is not the least-squares one; both are shown, with the
-  place where his arithmetic slipped.
+  step at which his arithmetic slipped.
 
 solve:
   table_file: data/pallas.csv

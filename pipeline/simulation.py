@@ -57,7 +57,7 @@ class SimulationSettings:
     sites: tuple[str, ...] = ("500",)
     """MPC codes or "longitude,latitude,height_m". They take the dates in turn."""
     sigma_arcsec: float = 0.5
-    """The error of each coordinate."""
+    """The error per coordinate."""
     seed: int = 0
     """The same seed gives the same errors."""
     min_elongation_deg: float = 0.0
@@ -140,7 +140,7 @@ def simulate(
     sigma_arcsec: float,
     seed: int | np.random.Generator,
 ) -> Observations:
-    """One observation a date, with errors of `sigma_arcsec` in each coordinate."""
+    """One observation per date, with errors of `sigma_arcsec` per coordinate."""
     in_turn = [sites] if isinstance(sites, str) else sites
     schedule = ObservingSchedule.of(in_turn, tdb_days, orbit.model.kernels)
     return simulate_batch([orbit], schedule, sigma_arcsec, seed)

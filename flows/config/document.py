@@ -62,9 +62,9 @@ def parse(text: str, origin: Origin, *, numbered: bool = True) -> Any:
 def merged(base: Any, changes: Any) -> Any:
     """Mappings merge key by key. Anything else, a list too, replaces what was there."""
     if isinstance(base, list) and isinstance(changes, dict) and changes:
-        places = [str(place) for place in range(len(base))]
-        if changes.keys() <= set(places):
-            return [merged(b, changes.get(p, b)) for p, b in zip(places, base, strict=True)]
+        indices = [str(index) for index in range(len(base))]
+        if changes.keys() <= set(indices):
+            return [merged(b, changes.get(i, b)) for i, b in zip(indices, base, strict=True)]
     if not isinstance(base, dict) or not isinstance(changes, dict):
         return changes
     kept = {key: value for key, value in base.items() if key not in changes}

@@ -71,10 +71,10 @@ def as_overrides(settings: Mapping[str, Any]) -> list[str]:
 def concealed(overrides: Iterable[str]) -> list[str]:
     """Prefect keeps a flow's parameters, so those of `notify` travel in the environment."""
     texts = list(overrides)
-    for place, text in enumerate(texts):
+    for index, text in enumerate(texts):
         if _is_secret(text):
-            os.environ[name := f"{_CONCEALED}{place}"] = text
-            texts[place] = name
+            os.environ[name := f"{_CONCEALED}{index}"] = text
+            texts[index] = name
     return texts
 
 

@@ -40,10 +40,10 @@ class Notify(Section):
     @classmethod
     def _check(cls, urls: tuple[str, ...]) -> tuple[str, ...]:
         urls = tuple(_BARE_VARIABLE.sub(r"${\1}", url) for url in urls)
-        for place, url in enumerate(urls, 1):
+        for number, url in enumerate(urls, 1):
             if not _HEAD.match(url):
                 raise InputError(
-                    f"Address {place} must start with a scheme, such as mailto:// or json://, "
+                    f"Address {number} must start with a scheme, such as mailto:// or json://, "
                     "or with ${NAME} for a variable of the environment."
                 )
         return urls

@@ -103,7 +103,7 @@ class HindcastSection(Section):
     until: str
     """Fit only the observations before this UTC date, and predict the later ones."""
     places: Count = 1
-    """How many of the later ones."""
+    """How many of the later observations to predict."""
 
     @field_validator("until")
     @classmethod

@@ -27,7 +27,7 @@ def write_starter(path: Path | None, example: str | None = None) -> list[Path]:
     try:
         for file, content in files.items():
             if file.exists() and (file == path or file.read_bytes() != content):
-                raise InputError(f"{file} exists already. Move it, or choose another place.")
+                raise InputError(f"{file} exists already. Move it, or choose another path.")
         files[path.parent / SCHEMA_FILE] = json.dumps(json_schema(), indent=2).encode()
         for file, content in files.items():
             file.parent.mkdir(parents=True, exist_ok=True)

@@ -123,8 +123,8 @@ def _forcing_rules(astrometry: Astrometry, setup: Setup) -> tuple[WeightRule, ..
         raise InputError(f"{file}, line {line} cannot be forced both in and out.")
     return tuple(
         WeightRule(file=file, line=line, force=force)
-        for force, places in lines.items()
-        for file, line in places
+        for force, chosen in lines.items()
+        for file, line in chosen
     )
 
 

@@ -148,7 +148,7 @@ def frame(data: Any, **labels: Any) -> "DataFrame":
 
 
 def flat_frame(documents: list[dict[str, Any]]) -> "DataFrame":
-    """A row a document, with nested keys dotted."""
+    """A row per document, with nested keys dotted."""
     from pandas import json_normalize
 
     return json_normalize(documents)

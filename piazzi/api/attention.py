@@ -38,7 +38,7 @@ def attention(
     Returns
     -------
     pandas.DataFrame
-        A row an item, with the keys of `piazzi attention --json`.
+        A row per item, with the keys of `piazzi attention --json`.
 
     Examples
     --------

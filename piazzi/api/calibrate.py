@@ -121,7 +121,7 @@ def fits_to_learn_from(
         f"{fit.designation} ({fit.outcome})" for fit in fits if not fit.outcome.succeeded
     ]:
         listed = ", ".join(failed[:5]) + ", ..." * (len(failed) > 5)
-        message = "Left out for want of a sound orbit, %s of %s objects: %s"
+        message = "Left out, with no reliable orbit, %s of %s objects: %s"
         logging.getLogger("piazzi").warning(message, len(failed), len(fits), listed)
     return fits
 

@@ -22,7 +22,7 @@ from piazzi.pipeline.reports.prediction import corridor_report
 
 
 class Corridor:
-    """The points and times at which an object may enter the air. Printing it gives a table.
+    """The points and times at which an object may enter the atmosphere. It prints as a table.
 
     Examples
     --------
@@ -63,7 +63,7 @@ class Corridor:
 def corridor(
     source: "Source | OrbitSource", *, object: Names = None, config: ConfigSource | Setup = None
 ) -> Corridor:
-    """Find where and when an object would enter the air, within 30 days of its last observation.
+    """Find where and when an object would enter the atmosphere, up to 30 days after its arc.
 
     Parameters
     ----------

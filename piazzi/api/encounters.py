@@ -126,7 +126,7 @@ def screen(
     )
     if len(problems) > _PROBLEMS_SHOWN:
         problems[_PROBLEMS_SHOWN:] = [
-            f"{len(problems):,} orbits in all were not followed throughout."
+            f"{len(problems):,} orbits in all were not propagated throughout."
         ]
     for problem in problems:
         logging.getLogger("piazzi").warning("%s", problem)

@@ -37,7 +37,7 @@ class Identifications:
 
     @property
     def table(self) -> "DataFrame":
-        """A row a tracklet, with the figures of its best candidate and the names of them all."""
+        """A row per tracklet, with the figures of its best candidate and the names of them all."""
         figures = ("probability", "miss_sigmas", "separation_arcsec")
         columns = ["tracklet", "object", "status", "observations", *figures, "candidates"]
         rows = [

@@ -164,7 +164,7 @@ class Mass:
 
     @property
     def bodies(self) -> "DataFrame":
-        """Each test body's own result, the weightiest first."""
+        """Each test body's own result, that of most weight first."""
         return flat_frame(self._document["bodies"])
 
     @property

@@ -71,7 +71,7 @@ class Difference(NamedTuple):
 
 
 class Orbit:
-    """A state at an epoch, the forces that carry it, and how well it is known. Immutable.
+    """A state at an epoch, the forces that move it, and how well it is known. Immutable.
 
     Get one from `piazzi.fit`, `piazzi.orbit` or a `from_` method. Position and velocity are
     barycentric ICRF; elements are heliocentric, on the ecliptic of J2000.
@@ -228,7 +228,7 @@ class Orbit:
 
     @property
     def alternatives(self) -> list["Orbit"]:
-        """Rival solutions that fit about as well."""
+        """Other solutions that fit about as well."""
         return self._at_states(self._orbit.alternatives)
 
     def elements(self, name: ElementSetName = "cometary") -> "DataFrame":
@@ -252,7 +252,7 @@ class Orbit:
         return None if matrix is None else frame(matrix.copy(), index=names, columns=names)
 
     def at(self, epoch: Epoch) -> "Orbit":
-        """The same orbit at another epoch, with its covariance and samples carried along."""
+        """The same orbit at another epoch, with its covariance and samples propagated."""
         return Orbit(self._orbit.at(epoch_tdb_days(epoch, self._orbit.model)), self._saved.fit)
 
     def compare(self, other: OrbitSource) -> Difference:
@@ -261,7 +261,7 @@ class Orbit:
         Parameters
         ----------
         other
-            An `Orbit`, a `Fit`, or an orbit file. It is carried here by its own forces.
+            An `Orbit`, a `Fit`, or an orbit file. It is propagated here by its own forces.
 
         Returns
         -------
@@ -327,7 +327,7 @@ def orbit(source: OrbitSource, *, object: Names = None, epoch: "Epoch | None" = 
     object
         Which orbit, where the source holds several.
     epoch
-        Carry the orbit to this date, Julian date in TDB, or day.
+        Propagate the orbit to this date, Julian date in TDB, or day.
 
     Returns
     -------

@@ -83,7 +83,7 @@ def predict(
     Parameters
     ----------
     orbit : Orbit, Fit, path or document, or a list of them
-        One orbit or many. Each is followed under its own forces.
+        One orbit or many. Each is propagated under its own forces.
     at : date or a list of dates, optional
         As UTC texts or astropy times. Give these, or `stop`.
     start, stop : date, optional
@@ -132,7 +132,7 @@ def predict(
                 raise
             _log.warning("%s: %s", saved.orbit.designation, error)
     if not parts:
-        raise PiazziError("No orbit could be followed to these dates.")
+        raise PiazziError("No orbit could be propagated to these dates.")
     columns = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     order = table.order(columns)
     return frame({key: column[order] for key, column in columns.items()})
@@ -152,7 +152,7 @@ def predict_samples(
     -------
     DataFrame
         `time_utc`, `ra_deg`, `dec_deg` and a `kind`: line, sample or alternative. Points on the
-        line of variation have their `sigmas`. Empty where the ellipse is small.
+        line of variations have their `sigmas`. Empty where the ellipse is small.
 
     Examples
     --------

@@ -35,7 +35,7 @@ class Residuals:
 
     @property
     def table(self) -> "DataFrame":
-        """A row an observation. `miss_sigmas` counts the orbit's error with its own."""
+        """A row per observation. `miss_sigmas` counts the orbit's error with its own."""
         return frame(check_table(self._checks))
 
     @property

@@ -101,7 +101,7 @@ class Risk:
 
     @property
     def table(self) -> "DataFrame":
-        """A row an object. One that could not be searched has an `error`."""
+        """A row per object. One that could not be searched has an `error`."""
         return frame([{key: one.get(key) for key in _SUMMARY} for one in self._all])
 
     def to_document(self) -> dict[str, Any]:
@@ -163,7 +163,7 @@ def risk(
     completeness
         Aim to find every impact that is likelier than this. By default 1e-7.
     max_orbits
-        The budget, as the work of following the best orbit so many times. By default 6,000.
+        The budget, as the work of propagating the best orbit so many times. By default 6,000.
     object
         Only these objects.
     config

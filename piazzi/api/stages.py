@@ -36,7 +36,7 @@ Rendered = TypeVar("Rendered")
 
 
 class Arc:
-    """One object's observations, dated, located, debiased and weighed: ready to fit.
+    """One object's observations, dated, located, debiased and weighted: ready to fit.
 
     It remembers the config that it was prepared under, which the later stages then follow.
 
@@ -57,7 +57,7 @@ class Arc:
 
     @property
     def table(self) -> "DataFrame":
-        """A row an observation, in order of time, with its sigmas and the rule that gave them."""
+        """A row per observation, in order of time, with its sigmas and the rule that gave them."""
         tables = [arc_columns(job.arc) for job in self._jobs]
         names = tables[0] if tables else ()
         return frame({name: np.concatenate([table[name] for table in tables]) for name in names})
@@ -111,7 +111,7 @@ class Root(Orbit):
 
     @property
     def rms(self) -> "Quantity | None":
-        """Its miss per coordinate, over the observations that the method was given."""
+        """Its RMS residual per coordinate, over the observations that the method was given."""
         rms_arcsec = self._root.rms_arcsec
         return None if rms_arcsec is None else quantity(rms_arcsec, "arcsec")
 
@@ -229,7 +229,7 @@ def prepare(
     force_out: Names = None,
     config: ConfigSource = None,
 ) -> Arcs:
-    """Read astrometry and weigh it: the first stage of `fit`.
+    """Read astrometry and weight it: the first stage of `fit`.
 
     Parameters
     ----------

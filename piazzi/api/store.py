@@ -53,7 +53,7 @@ class Store:
         return f"<Store {self._folder}>"
 
     def runs(self) -> pd.DataFrame:
-        """A row a run, oldest first, with its objects counted by outcome."""
+        """A row per run, oldest first, with its objects counted by outcome."""
         names = [field.name for field in fields(Run) if field.name != "outcomes"]
         with StoreReader(self) as store:
             rows = [
@@ -66,7 +66,7 @@ class Store:
         return pd.DataFrame(rows, columns=columns).rename(columns={"id": "run"})
 
     def objects(self, *, run: int | str = "latest", epoch: "Epoch | None" = None) -> pd.DataFrame:
-        """A row an object, with the columns of `piazzi export`; all at one `epoch`, if given."""
+        """A row per object, with the columns of `piazzi export`; all at one `epoch`, if given."""
         with StoreReader(self) as store:
             tables = catalogue_tables(store, store.run(run).id, None, as_epoch_tdb_days(epoch))
             table = pa.concat_tables(tables)
@@ -81,7 +81,7 @@ class Store:
         return Orbit(orbit_from_document(fit), fit)
 
     def residuals(self, object: str, *, run: int | str = "latest") -> pd.DataFrame:
-        """A row an observation: its residual, sigma, bias and flag."""
+        """A row per observation: its residual, sigma, bias and flag."""
         with StoreReader(self) as store:
             chosen, name = _locate(store, run, object)
             return pd.DataFrame(dict(with_utc(store.columns(chosen, FIT, [name]).get(name, {}))))

@@ -157,7 +157,7 @@ def export(
     object
         Only these objects.
     epoch
-        Carry every orbit, with its covariance, to this date, Julian date in TDB, or day.
+        Propagate every orbit, with its covariance, to this date, Julian date in TDB, or day.
     start, stop
         What a SPICE kernel covers, as for `Orbit.write`.
     masses

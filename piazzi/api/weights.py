@@ -135,7 +135,7 @@ class Weights:
         Returns
         -------
         pandas.DataFrame
-            A row a night, the best first. `gain` is the new weight over the present one.
+            A row per night, the best first. `gain` is the new weight over the present one.
         """
         settings = ForecastSettings(
             sigma_arcsec=as_angle(sigma, "arcsec"),

@@ -84,7 +84,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Inputs(Reading):
-    """Which observations to take, and the settings under which to weigh and fit them."""
+    """Which observations to take, and the settings under which to weight and fit them."""
 
     object: Objects = None
     config: ConfigFile = None

@@ -16,7 +16,7 @@ import typer
 from piazzi.ephemeris.errors import InputError, PiazziError
 from piazzi.pipeline.reports.formatting import format_table
 
-JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON alone, one object a line.")]
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON alone, one object per line.")]
 
 # What a shell reports for any program whose reader has gone, such as `head`.
 _CLOSED_PIPE = 141

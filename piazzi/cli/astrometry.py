@@ -68,9 +68,7 @@ class Scene:
         list[str] | None,
         option("--site", "CODE", "Or longitude,latitude[,height]. Several take turns [500]."),
     ] = None
-    sigma: Annotated[
-        float, typer.Option(metavar="ARCSEC", help="The error of each coordinate.")
-    ] = 0.5
+    sigma: Annotated[float, typer.Option(metavar="ARCSEC", help="The error per coordinate.")] = 0.5
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed, the same errors.")] = 0
     min_elongation: Annotated[
         float, typer.Option(metavar="DEG", help="Drop the dates when it is nearer to the Sun.")

@@ -29,7 +29,7 @@ class Weighing:
         str | None, option("--method", "variational|trial", "The default is variational.")
     ] = None
     start_gm: Annotated[
-        str | None, option("--start-gm", "GM,...", "Start here, in km^3/s^2; one a perturber.")
+        str | None, option("--start-gm", "GM,...", "Start here, in km^3/s^2; one per perturber.")
     ] = None
     trial_gm: Annotated[
         str | None, option("--trial-gm", "GM,GM,GM...", "Trial values in km^3/s^2.")

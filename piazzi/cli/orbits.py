@@ -125,7 +125,7 @@ def predict(
     sites: SiteList = None,
     object: Objects = None,
     samples: Annotated[
-        bool, typer.Option("--samples", help="List the line of variation or the sampled positions.")
+        bool, typer.Option("--samples", help="List the line of variations or sampled positions.")
     ] = False,
     sort: Annotated[
         str | None, option("--sort", "KEY", "By neo, impact, lost, magnitude, altitude or time.")
@@ -210,7 +210,7 @@ def corridor(
     ] = None,
     json: JsonFlag = False,
 ) -> None:
-    """Where and when an object would enter the air, if it hits within 30 days."""
+    """Where and when an object would enter the atmosphere, if it hits within 30 days."""
     from piazzi.api.corridor import check_destination, corridor
 
     if output is not None:

@@ -25,7 +25,7 @@ def risk(
         float | None, option("--completeness", "P", "Aim to find every impact above this [1e-7].")
     ] = None,
     max_orbits: Annotated[
-        int | None, option("--max-orbits", "N", "The budget, in orbits followed [6000].")
+        int | None, option("--max-orbits", "N", "The budget, in orbits propagated [6000].")
     ] = None,
     nongrav: Nongrav = None,
     all: Annotated[bool, typer.Option("--all", help="List more than the likeliest ten.")] = False,

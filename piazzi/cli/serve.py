@@ -38,8 +38,8 @@ def serve(
         signal.signal(number, lambda *_: sys.exit(0))
     with ExitStack() as stack:
         dashboards = [
-            stack.enter_context(_dashboard(folder, port and port + place))
-            for place, folder in enumerate(stores)
+            stack.enter_context(_dashboard(folder, port and port + index))
+            for index, folder in enumerate(stores)
         ]
         server = stack.enter_context(server_for(served, prefect_port))
         from piazzi.flows.service.schedules import serve_schedules

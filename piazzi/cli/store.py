@@ -105,7 +105,7 @@ def export(
     ] = None,
     epoch: Annotated[
         str | None,
-        typer.Option(metavar="DATE", help="Carry all the orbits to this day or Julian date (TDB)."),
+        typer.Option(metavar="DATE", help="Propagate the orbits to this day or Julian date (TDB)."),
     ] = None,
     start: KernelStart = None,
     stop: KernelStop = None,

@@ -70,7 +70,7 @@ def weights(
     jobs: Jobs = None,
     json: JsonFlag = False,
 ) -> None:
-    """The weight of each element, the M K^4 T^4 law, and which observations hold the orbit up.
+    """The weight of each element, the M K^4 T^4 law, and which observations constrain the orbit.
 
     With --improve, rank the coming nights at a site instead.
     """

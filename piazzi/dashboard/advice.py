@@ -20,7 +20,7 @@ _MOST_RULES = 6
 _OVERRIDES: dict[str, tuple[str, Document]] = {
     "nongrav_needed": ("Let the fit choose the terms", {"forces.nongrav": "auto"}),
     "drift_rests_on_a_night": ("Fit the drift all the same", {"forces.nongrav": ["A2"]}),
-    "co_law_chosen": ("Use the law of water", {"forces.nongrav_law": "comet"}),
+    "co_law_chosen": ("Use the sublimation law of water", {"forces.nongrav_law": "comet"}),
     "moves_like_a_comet": ("See what gravity alone leaves", {"forces.nongrav": "none"}),
     "drift_too_large": ("See what gravity alone leaves", {"forces.nongrav": "none"}),
     "not_least_squares": ("Use least squares", {"correction.solver": "qr"}),
@@ -50,7 +50,7 @@ def next_steps(fit: Document, residuals: Columns | None, config: Document) -> li
         steps.append(_with_rules("Leave out the wrong night with its one line of these", rules))
     if "large_residuals" in codes:
         scale = round(fit["reduced_chi2"] ** 0.5, 1)
-        steps.append(_with_rules("Widen its sigmas", [{"object": name, "scale": scale}]))
+        steps.append(_with_rules("Inflate its sigmas", [{"object": name, "scale": scale}]))
     return list(dict.fromkeys(steps))
 
 
@@ -102,7 +102,7 @@ def _for_outcome(fit: Document, residuals: Columns | None, config: Document) -> 
     elif outcome is Outcome.OVER_BUDGET:
         own = config.get("overrides", {}).get(name, {}).get("budget") or config["budget"]
         more = {key: _BUDGET_FACTOR * value for key, value in own.items()}
-        yield _step("Allow it more:", overrides={name: {"budget": more}})
+        yield _step("Raise its budget:", overrides={name: {"budget": more}})
     if not outcome.succeeded:
         yield _step("Or set it aside, so that the run succeeds:", skip_objects=[name])
 

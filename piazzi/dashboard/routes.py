@@ -303,7 +303,7 @@ def residuals(store: Store, run: ChosenRun, name: Name) -> Response:
 
 @api.get("/runs/{run}/sky/{name:path}")
 def sky(store: Store, run: ChosenRun, name: Name, at: At = "", site: SiteText = "") -> Sky:
-    """An object's track on the sky, and its predicted place with the error ellipse."""
+    """An object's track on the sky, and its predicted position with the error ellipse."""
     return sky_view(store.document(run.id, FIT, name), run.started_utc, at, site)
 
 
@@ -412,7 +412,7 @@ def orbit(store: Store, run: ChosenRun, name: Name) -> Response:
 
 @downloads.get("/objects/{name:path}/corridor.geojson", response_class=Response)
 def corridor(store: Store, run: ChosenRun, name: Name) -> Response:
-    """Where and when it would enter the air, by its saved orbit."""
+    """Where and when it would enter the atmosphere, by its saved orbit."""
     if not (fit := store.document(run.id, FIT, name)).get("impact"):
         raise NotStoredError(f"The fit of {name} has no impact.")
     return _file(f"corridor {name}", "geojson", to_json(corridor_view(fit)) + "\n")

@@ -136,7 +136,7 @@ WORDINGS = {
         "attention",
         lambda impact: impact_text(approach_document("", impact)),
         "Check the residuals, since one wrong observation can make or hide an impact. "
-        "`piazzi corridor` maps where it may come down.",
+        "`piazzi corridor` maps where it may enter the atmosphere.",
     ),
     "possible_impact": _Wording(
         "attention",
@@ -167,13 +167,13 @@ WORDINGS = {
             )
             + " The samples cover each case."
         ),
-        "Check their clocks, sites and identifications, and mend the wrong one or leave it out "
+        "Check their clocks, sites and identifications, and correct the wrong one or leave it out "
         "with --force-out. Observing one more night will also tell.",
     ),
     "likely_blunder": _Wording(
         "info",
         _blunder_text,
-        "Check that against the observing log, and fit again with the night mended.",
+        "Check that against the observing log, and fit again with the night corrected.",
     ),
     "unchecked_night": _Wording(
         "info",
@@ -188,7 +188,7 @@ WORDINGS = {
         lambda kind, **figures: (
             f"The orbit that joins these nights is implausible: {_ODDITIES[kind].format(**figures)}"
         ),
-        "One wrong date or identification can feign such an orbit. Check each night, and observe "
+        "One wrong date or identification can mimic such an orbit. Check each night, and observe "
         "another before trusting it.",
     ),
     "earth_satellite": _Wording(
@@ -225,14 +225,14 @@ WORDINGS = {
     ),
     "risk_without_forces": _Wording(
         "attention",
-        "The orbit was followed without its {terms}, which piazzi's forces lack, so neither its "
+        "The orbit was propagated without its {terms}, which piazzi's forces lack, so neither its "
         "impacts nor their absence can be trusted.",
         "Give its astrometry.",
     ),
     "risk_of_unsound_orbit": _Wording(
         "attention",
         "The fit ended as {outcome}, so neither its impacts nor their absence can be trusted.",
-        "Mend the fit first.",
+        "Fix the fit first.",
     ),
     "nongrav_needed": _Wording(
         "attention",
@@ -400,7 +400,7 @@ WORDINGS = {
     "mass_leans_on_part": _Wording(
         "info",
         lambda part, widening, over_chance: (
-            f"The result leans most on {part}: without it the sigma is {format_size(widening)} "
+            f"The result depends most on {part}: without it the sigma is {format_size(widening)} "
             f"times as large. Leaving a part out shifts GM by at most {over_chance:.1f} times what "
             "chance would give."
         ),

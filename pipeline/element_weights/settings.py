@@ -10,7 +10,7 @@ from piazzi.pipeline.solvers.jacobi import MOST_COMBINATIONS
 @dataclass(frozen=True)
 class ForecastSettings:
     sigma_arcsec: float = 0.5
-    """The error of the new observation in each coordinate."""
+    """The error of the new observation, per coordinate."""
     min_altitude_deg: float = 20.0
     max_sun_altitude_deg: float = -12.0
     """By default, the end of nautical twilight."""

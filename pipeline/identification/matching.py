@@ -105,8 +105,10 @@ def _contests(arcs: Sequence[Arc], found: dict[str, Identification]) -> Iterator
     for arc in arcs:
         if name := found[arc.designation].designation:
             columns = arc.observations.station, arc.tdb_days, arc.ra_rad, arc.dec_rad
-            for station, time, *place in zip(*(column.tolist() for column in columns), strict=True):
-                sightings[name, station].append((time, arc.designation, place))
+            for station, time, *position in zip(
+                *(column.tolist() for column in columns), strict=True
+            ):
+                sightings[name, station].append((time, arc.designation, position))
     for rows in map(sorted, sightings.values()):
         for index, (time, one, here) in enumerate(rows):
             end = bisect(rows, (time + _SAME_EXPOSURE_S / DAY_S,), index)

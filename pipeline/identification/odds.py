@@ -1,7 +1,7 @@
 """How much likelier a tracklet is to be of one orbit than of an object that nobody knows.
 
 Under either hypothesis the residuals are Gaussian. Their errors are the observations' own, an
-offset that each night shares, and either the orbit's errors or an unknown place and motion.
+offset that each night shares, and either the orbit's errors or an unknown position and motion.
 """
 
 import math
@@ -35,7 +35,7 @@ UNKNOWN_PER_DEG2 = 100.0
 _FAST_ARCSEC_PER_DAY, _RAREST_SHARE = 1800.0, 1e-3
 # Neighbours on the sky move alike: to this share of their speed, or to this much.
 _ALIKE_SHARE, _ALIKE_ARCSEC_PER_DAY = 0.2, 100.0
-# An unknown object's place is Gaussian too, but so wide as to be even.
+# An unknown object's position is Gaussian too, but so wide as to be even.
 _ANYWHERE_ARCSEC = 1e5
 # Rotation, colour and a poor H explain this much. Few magnitudes are worse, or objects active.
 _ODD_MAGNITUDES, _ODD_SHARE = 2.5, 0.01
@@ -49,7 +49,7 @@ class Match(NamedTuple):
     orbit: Orbit
     odds: float
     miss_sigmas: float
-    """Of the place and the motion together, given the errors of both orbit and observations."""
+    """Of the position and the motion together, given the errors of both orbit and observations."""
     separation_arcsec: float
     """The median distance of the observations from the orbit as it was given."""
     assumed: bool
@@ -93,7 +93,7 @@ def compare(arc: Arc, orbit: Orbit, assumed: Floats | None) -> Match | None:
 def _linearized(
     arc: Arc, orbit: Orbit, assumed: Floats | None, equations: Equations
 ) -> tuple[Floats, Floats]:
-    """The residuals, and the change of the computed places for one sigma along each axis."""
+    """The residuals, and the change of the computed positions for one sigma along each axis."""
     if orbit.samples:
         offsets = []
         for state in orbit.samples:
@@ -128,7 +128,7 @@ def _along_the_region(arc: Arc, spread: Spread, equations: Equations) -> tuple[F
 
 
 def _shared_errors(arc: Arc, nights: Integers, equations: Equations) -> Floats:
-    """Each night may be off as a whole by one observation's sigma, in place and in time."""
+    """Each night may be off as a whole by one observation's sigma, in position and in time."""
     one = np.zeros((len(arc), 2, 3))
     sigmas = arc.sigma_ra_cosdec_arcsec, arc.sigma_dec_arcsec
     one[:, 0, 0], one[:, 1, 1] = np.maximum(sigmas, LEAST_OFFSET_ARCSEC)

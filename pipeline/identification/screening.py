@@ -38,7 +38,7 @@ _COMET_FACTOR = 10.0
 # Observers this close together see the sky alike, but for objects that near.
 _OBSERVER_CELL_AU = 0.01
 _OFFSET_RAD = LEAST_OFFSET_ARCSEC * ARCSEC_RAD
-_PLACES_AT_ONCE = 50_000
+_POSITIONS_AT_ONCE = 50_000
 # Further than any two directions are apart, so that a search never leaves its night.
 _BETWEEN_NIGHTS = 4.0
 
@@ -80,7 +80,7 @@ class _Paths(NamedTuple):
 def screen(arcs: Sequence[Arc], known: KnownOrbits, sigma_arcsec: float) -> Iterator[Nearby]:
     """`sigma_arcsec` is assumed for orbits with no covariance. No arc may be empty."""
     sky, orbits, sigma_rad = _Sky(_probes(arcs)), list(known.orbits), sigma_arcsec * ARCSEC_RAD
-    size = max(_PLACES_AT_ONCE // len(sky.tdb_days), 1)
+    size = max(_POSITIONS_AT_ONCE // len(sky.tdb_days), 1)
     for first in range(0, len(known.table), size):
         table = known.table[first : first + size]
         states = carry_states(table["tdb_days"], table["state"], sky.tdb_days)
@@ -231,7 +231,7 @@ class _Sky:
         return fall
 
     def _agree(self, paths: _Paths, row: Integers, probe: Integers) -> Mask:
-        """Whether the place and the motion may be the orbit's, by the Sun's pull alone."""
+        """Whether the position and the motion may be the orbit's, by the Sun's pull alone."""
         probes, night = self.probes, self.night[probe]
         state, axes = paths.states[row, night, None], paths.axes[row, night]
         days = (probes.tdb_days[probe] - paths.tdb_days[row, night, None])[..., None]
@@ -255,7 +255,7 @@ class _Sky:
         own = probes.sigma_rad[probe] + slip_au / near_au
         width = paths.round_rad[row] * _nearness(near_au) + _WIDTH_OVER_LENGTH * length
 
-        # The motion is in doubt by the same share as the place, and by what is not linear.
+        # The motion is in doubt by the same share as the position, and by what is not linear.
         turn = _length(state[:, 0, 3:]) / _length(from_sun[:, 0]) * np.ptp(days[..., 0], axis=1)
         share = width + (_size(axes[..., :3]) / near_au) ** 2
         change = np.hypot(own, share * (_length(sight[:, 1] - sight[:, 0]) + turn))

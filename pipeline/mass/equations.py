@@ -137,7 +137,7 @@ class UnsettledError(PiazziError):
     @classmethod
     def lost(cls, orbit: Orbit, cause: object) -> Self:
         return cls(
-            f"the orbit of {orbit.designation} cannot be followed ({str(cause).rstrip('.')})"
+            f"the orbit of {orbit.designation} cannot be propagated ({str(cause).rstrip('.')})"
         )
 
 

@@ -174,7 +174,7 @@ def _encounters(
         assert body.trajectory is not None
         if impact := body.trajectory.impact:
             end = f"hits {impact.body.title()} on {calendar_date(impact.tdb_days)}"
-            problems.append(f"{orbit.designation} is followed only until its orbit {end}.")
+            problems.append(f"{orbit.designation} is propagated only until its orbit {end}.")
         edges = body.trajectory.step_edges_tdb_days
         for k in indices:
             times = _passes(body, targets[k], edges, limits[k], dates)

@@ -54,7 +54,7 @@ def forecast_report(document: Document, rows: int = ROWS_SHOWN) -> str:
     if body:
         header = ("night", "UTC", "gain in weight", "new sigma", "altitude", "V", "search ″")
         sections += [
-            f"The best nights for one more place, good to {document['sigma_arcsec']:g}″:",
+            f"The best nights for one more observation, good to {document['sigma_arcsec']:g}″:",
             format_table(header, body),
         ]
     return "\n\n".join(sections)

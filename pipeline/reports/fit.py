@@ -28,11 +28,11 @@ _SHOWN_RUNS = 10
 NEXT_STEPS = {
     "underdetermined": "Observe it again: no setting can fix an orbit that the arc does not.",
     "partial": "Check the identification of the observations that miss, or fit more forces.",
-    "too_few_observations": "Add observations, or mend those that were excluded.",
+    "too_few_observations": "Add observations, or correct those that were excluded.",
     "no_preliminary_orbit": "Check the times and the sites, and that all are of one object.",
     "diverged": "Check that all the observations are of one object, or start from another method.",
     "over_budget": "Raise the budget for this object.",
-    "error": "Mend what the message names. If that is none of yours, report it with the file.",
+    "error": "Fix what the message names. If your input is not at fault, report it with the file.",
 }
 
 

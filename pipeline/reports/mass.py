@@ -15,7 +15,7 @@ from piazzi.pipeline.reports.formatting import (
 METHOD_NAMES = {"trial": "trial masses", "variational": "the variational equation"}
 LONGEST_TABLE = 12
 LINE_WIDTH = 100
-_ASSUMED_RECORD = "The errors assume the usual record of an asteroid of that brightness."
+_ASSUMED_RECORD = "The errors assume the usual astrometry of an asteroid of that brightness."
 _GUESSED = " With ? the mass is guessed."
 _UNNAMED_PARTS = {
     "observations": "the observations",

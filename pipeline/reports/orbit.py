@@ -42,10 +42,10 @@ def orbit_report(document: Document) -> str:
     lines += _drift_lines(document)
     if document["samples"]:
         count = len(document["samples"])
-        lines.insert(1, f"The best of many: no sigmas would be true, so {count} samples are saved.")
+        lines.insert(1, f"The best of many: sigmas would mislead, so {count} samples are saved.")
     if rivals := len(document["alternatives"]):
         lines.append(
-            f"Rival solutions that fit about as well: {rivals}. --json gives their states."
+            f"Alternative solutions that fit about as well: {rivals}. --json gives their states."
         )
     if axis := document.get("reciprocal_axis"):
         lines += [_axis_text(axis, when, document) for when in ("original", "future")]

@@ -36,13 +36,12 @@ BEST_ORBIT_ONLY = (
     "no impact is ruled out: `piazzi risk` searches them all."
 )
 NO_ELLIPSE = (
-    "No ellipse is true here. The figures are the radii that hold 68% and all of the sampled "
-    "orbits."
+    "No ellipse holds here. The figures are the radii that hold 68% and all of the sampled orbits."
 )
 _NOTE_WIDTH = 84
 _RESIDUAL_HEADER = ("line", "UTC", "site", "RA″", "Dec″", "along″", "across″", "σ″", "sigmas")
 _STATION_HEADER = (
-    *("site", "places", ">3σ", "mean RA″", "Dec″", "scatter RA″", "Dec″"),
+    *("site", "obs.", ">3σ", "mean RA″", "Dec″", "scatter RA″", "Dec″"),
     *("along″", "across″", "clock fast by, s"),
 )
 
@@ -62,9 +61,9 @@ def positions_report(positions: Sequence[Document], site_name: str, samples: boo
         for row, position in zip(rows, positions, strict=True):
             row += [format_optional(position["days_until_lost"], ".2f"), position["lost_by"]]
     subject = f"{len(names):,} objects" if len(names) > 1 else names.pop()
-    lines = [f"{subject} from {site}: astrometric ICRF places", format_table(header, rows)]
+    lines = [f"{subject} from {site}: astrometric ICRF positions", format_table(header, rows)]
     if any(position["sampled"] for position in positions):
-        note = f"* {NO_ELLIPSE} --samples lists their places."
+        note = f"* {NO_ELLIPSE} --samples lists their positions."
         lines.append(textwrap.fill(note, _NOTE_WIDTH, subsequent_indent="  "))
     return "\n\n".join(["\n".join(lines), *map(_samples_report, positions if samples else ())])
 
@@ -98,7 +97,7 @@ def unseen_text(position: Document) -> str:
 def end_report(impact: Document) -> str:
     """Why a table of positions stops early."""
     ending = "There is" if impact["certain"] else "This orbit gives"
-    return f"{impact_text(impact)} {ending} no place after that."
+    return f"{impact_text(impact)} {ending} no position after that."
 
 
 def corridor_report(corridor: Document) -> str:
@@ -131,7 +130,7 @@ def _stretch_row(stretch: Document) -> tuple[str, ...]:
 def _samples_report(position: Document) -> str:
     """Every other position that the object may have at one time."""
     labelled = [(f"{point['sigmas']:+.2f}σ", point) for point in position["line_of_variation"]]
-    labelled += [("rival", point) for point in position["alternatives"]]
+    labelled += [("alternative", point) for point in position["alternatives"]]
     if not position["line_of_variation"]:
         samples = sorted(
             position["samples"], key=lambda p: (p["ra_deg"] - position["ra_deg"] + 180) % 360
@@ -140,7 +139,7 @@ def _samples_report(position: Document) -> str:
     if not labelled:
         return f"At {position['time_utc']} the ellipse is all there is to say."
     rows = [(label, format_ra(p["ra_deg"]), format_dec(p["dec_deg"])) for label, p in labelled]
-    kind = "The line of variation" if position["line_of_variation"] else "Likely places"
+    kind = "The line of variations" if position["line_of_variation"] else "Sampled positions"
     title = f"{kind} at {position['time_utc']}, of {position['object']}"
     return f"{title}\n" + format_table(("", "RA", "Dec"), rows)
 

@@ -212,9 +212,9 @@ def scan(lines: list[Line], aim: float, last_step: float) -> tuple[list[Lead], f
         minima = [(line, lead, tip) for line in lines for lead, tip in line.minima()]
         for line, lead, tip in minima if round_ < _FOLD_ROUNDS else ():
             if tip is not None and _MARGIN * lead.bound > aim:
-                for place, (bound, _, owner, (a, b)) in enumerate(stretches):
+                for index, (bound, _, owner, (a, b)) in enumerate(stretches):
                     if a.sigma < tip < b.sigma and owner is line and _MARGIN * lead.bound > bound:
-                        stretches[place] = _Stretch(_MARGIN * lead.bound, tip, line, (a, b))
+                        stretches[index] = _Stretch(_MARGIN * lead.bound, tip, line, (a, b))
     hidden = max(*(one.bound for one in stretches), sum(line.lost() for line in lines))
     return [lead for _, lead, _ in minima], hidden
 

@@ -178,9 +178,9 @@ def _by_date(impacts: list[Impact]) -> list[Impact]:
     """Those of one date as one, led by the likeliest."""
     merged = list[Impact]()
     for one in sorted(impacts, key=lambda one: -one.probability):
-        for place, known in enumerate(merged):
+        for index, known in enumerate(merged):
             if abs(known.tdb_days - one.tdb_days) < _SAME_DATE_DAYS:
-                merged[place] = replace(
+                merged[index] = replace(
                     known,
                     probability=min(known.probability + one.probability, 1.0),
                     probability_sigma=math.hypot(known.probability_sigma, one.probability_sigma),
@@ -214,11 +214,11 @@ def _with_samples(
     times, total = np.array([time for time, _ in hits]), len(orbit.samples)
     # The best orbit speaks for its date, so that `fit` and `predict` give the same time.
     own, _ = _hits_among((orbit.state,) if hits else (), orbit, tracker)
-    for place, one in enumerate(impacts if total else ()):
+    for index, one in enumerate(impacts if total else ()):
         # The mixture's tail may promise more hits than the samples bear out.
         most = (np.sum(np.abs(times - one.tdb_days) < _SAME_SHOWER_DAYS) + 1) / total
         if one.probability > most:
-            impacts[place] = replace(one, probability=float(most), probability_sigma=float(most))
+            impacts[index] = replace(one, probability=float(most), probability_sigma=float(most))
     breaks = np.flatnonzero(np.diff(times) > _SAME_SHOWER_DAYS) + 1
     for rows in np.split(np.arange(len(hits)), breaks) if hits else ():
         low, high = times[rows[0]] - _SAME_SHOWER_DAYS, times[rows[-1]] + _SAME_SHOWER_DAYS

@@ -15,7 +15,7 @@ class RiskSettings:
     completeness: float = 1e-7
     """Aim to find every impact that is likelier than this."""
     max_orbits: int = 6_000
-    """The budget for each body, as the work of following the best orbit so many times."""
+    """The budget for each body, as the work of propagating the best orbit so many times."""
 
     def __post_init__(self) -> None:
         if not 1e-10 <= self.completeness <= 0.01:

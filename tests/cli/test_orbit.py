@@ -119,7 +119,7 @@ def test_a_prediction_uses_the_orbits_own_forces(cli, saved):
 def test_a_tracklet_gets_no_ellipse(cli, fitted):
     flags = "predict", fitted(tracklet()), "--at", "2020-09-24T07:00", "--site", "-110.8,32.4,2790"
     out = cli(*flags, "--samples").out
-    assert "No ellipse is true here" in out
+    assert "No ellipse holds here" in out
     assert "×" not in out
     (line,) = cli(*flags, "--json").json
     assert out.count("\nsample ") == len(line["samples"]) == len(tracklet().orbit.samples)

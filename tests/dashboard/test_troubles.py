@@ -57,7 +57,7 @@ def test_a_sampled_region_has_the_figures_and_words_of_the_command(page, trouble
     (tmp_path / "orbit.json").write_text(orbit)
     told = cli("predict", tmp_path / "orbit.json", "--at", "2016-06-14T08:00", "--site", "568").out
     assert f"{radii} *" in told
-    assert page.locator("#sky p", has_text="No ellipse is true").inner_text() in " ".join(
+    assert page.locator("#sky p", has_text="No ellipse holds").inner_text() in " ".join(
         told.split()
     )
 
@@ -145,7 +145,7 @@ def test_a_possible_impact_is_not_stated_as_a_fact(page, data, tmp_path):
             visit(page, f"{client.base_url}{address}")
             text = page.inner_text("main")
             assert "Possible impact on the Earth" in text
-            assert not re.search("IMPACT|[Tt]he orbit hits|There is no place", text)
+            assert not re.search("IMPACT|[Tt]he orbit hits|There is no position", text)
 
 
 def test_an_underdetermined_object_says_when_and_where_to_look(page, troubled):
@@ -226,14 +226,14 @@ def test_the_advice_for_a_comet_fitted_under_gravity_alone_works(page, tmp_path)
 
 def test_the_advice_for_sigmas_that_are_too_small_works(page, data, tmp_path):
     config = {"sources": [str(data / "batches" / "neocp_2016.obs80")], "objects": ["P10vBVu"]}
-    before, after = advised(page, tmp_path, config, "Widen its sigmas")
+    before, after = advised(page, tmp_path, config, "Inflate its sigmas")
     assert before.attention == "large_residuals"
     assert "large_residuals" not in str(after.attention)
 
 
 def test_the_advice_for_a_fit_that_ran_out_of_budget_works(page, tmp_path):
     config = {"sources": [str(CERES)], "budget": {"max_integrations": 5}}
-    before, after = advised(page, tmp_path, config, "Allow it more")
+    before, after = advised(page, tmp_path, config, "Raise its budget")
     assert (before.outcome, after.outcome) == ("over_budget", "converged")
 
 

@@ -161,7 +161,7 @@ def convergence_figure(history: Sequence[Mapping[str, Any]]) -> Figure:
     corrections = [step["correction_sigmas"] for step in history]
     return figure(
         [
-            points("χ² an observation", steps, chi2, details, BLUE, "circle", **_JOINED),
+            points("χ² per observation", steps, chi2, details, BLUE, "circle", **_JOINED),
             points("correction", steps, corrections, details, ORANGE, "square", **_JOINED)
             | {"yaxis": "y2"},
         ],
@@ -381,7 +381,7 @@ class _Marks(NamedTuple):
 def ellipse_figure(sky: Sky) -> Figure:
     marks = [
         _Marks("sampled orbits", sky.samples_arcsec, BLUE, "circle", 4),
-        _Marks("rival solutions", sky.rivals_arcsec, PURPLE, "square-open", 9),
+        _Marks("alternative solutions", sky.rivals_arcsec, PURPLE, "square-open", 9),
     ]
     return _around_prediction(None if sky.samples_arcsec else _ellipse_arcsec(vars(sky)), marks)
 
@@ -414,7 +414,7 @@ def _around_prediction(ellipse: Floats | None, marks: list[_Marks]) -> Figure:
     traces += [_offset_points(mark, size, unit) for mark in marks if mark.offsets_arcsec]
     traces.append(points("predicted", [0], [0], ["predicted"], RED, "diamond", size=9))
     strays = int((sizes > reach).sum())
-    across = axis(f"East of the predicted place ({unit})", autorange="reversed")
+    across = axis(f"East of the predicted position ({unit})", autorange="reversed")
     upward = axis(f"North ({unit})", scaleanchor="x")
     if strays:
         across |= {"autorange": False, "range": [reach / size, -reach / size]}

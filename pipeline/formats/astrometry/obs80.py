@@ -120,7 +120,7 @@ def _times(records: Records, faults: Faults) -> dict[str, Any]:
     day, fraction = split_day(day, decimals[2])
     mjd = calendar_to_mjd(year, month, day)
     letter = records.characters[:, 19]
-    faults.note((letter >= ord("a")) & (letter <= ord("e")), "a place of the object's satellite")
+    faults.note((letter >= ord("a")) & (letter <= ord("e")), "a position of the object's satellite")
     faults.note(np.isnan(mjd), "the date {} is not a valid YYYY MM DD.ddddd", cells)
     return {
         "utc_mjd": mjd,

@@ -130,9 +130,9 @@ class Kernel:
         yield struct.pack(layout, *opening, offset + size // 8 + 1, b"LTL-IEEE", _TRANSFER_CHECK)
         yield from comments
         chain = [0, *numbers, 0]
-        for place, page in enumerate(pages):
+        for index, page in enumerate(pages):
             segments = self._segments[page : page + _SUMMARIES_A_RECORD]
-            summaries, names = struct.pack("<3d", chain[place + 2], chain[place], len(segments)), ""
+            summaries, names = struct.pack("<3d", chain[index + 2], chain[index], len(segments)), ""
             for naif_id, first_s, last_s, first_word, stop_word in segments:
                 kind = naif_id, _BARYCENTRE, _ICRF, _CHEBYSHEV_POSITIONS
                 addresses = offset + first_word + 1, offset + stop_word

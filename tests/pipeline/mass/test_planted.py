@@ -114,7 +114,7 @@ def test_losing_most_of_the_weight_is_not_taken_for_a_systematic_error(flybys):
     result = weigh(flybys[:1], "ceres", era_years=(2008,))
     assert result.spread_km3_s2 > 3 * result.estimate.sigma_km3_s2
     assert not mass_document(result)["spread_exceeds_sigma"]
-    assert any("leans most on era" in note for note in notes_of(result.warnings))
+    assert any("depends most on era" in note for note in notes_of(result.warnings))
 
 
 def test_an_object_whose_fit_failed_cannot_be_the_perturber(flybys):
