@@ -42,11 +42,12 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/python
-	@echo "Installing piazzi. The first time, this downloads over 600 MB of JPL's ephemerides."
+	@echo "Installing piazzi. The first time, this downloads about 400 MB, with JPL's planets."
 	$(INSTALL) .
 	@touch $@
 
 $(VENV)/.test: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing the tests' tools. The first time, this downloads JPL's asteroid kernel, of 616 MB."
 	$(INSTALL) '.[test]'
 	@touch $(VENV)/.runtime $@
 

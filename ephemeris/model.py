@@ -62,7 +62,10 @@ def law_name(law: NongravLaw) -> str:
 
 
 class KernelFiles(NamedTuple):
-    """Paths of a user's own SPK files. None stands for DE440 and for SB441-N16."""
+    """Paths of a user's own SPK files. None stands for DE440, and for the compact SB441-N16.
+
+    The asteroids may also be "sb441-n16": JPL's whole kernel, which the extra `sb441` installs.
+    """
 
     planets: str | None = None
     asteroids: str | None = None

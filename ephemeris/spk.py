@@ -1,7 +1,9 @@
 """JPL's SPK files: where each body's Chebyshev records lie, and the positions that they give."""
 
+import math
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -10,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jplephem.spk import SPK
+from numpy.polynomial import chebyshev
 
 from piazzi.ephemeris.arrays import Floats, Integers
 from piazzi.ephemeris.compiler import inlined, kernel
@@ -35,6 +38,43 @@ class Segment(NamedTuple):
     record_days: float
     first_days: float
     """The segment is valid from here, which may be inside its first record."""
+
+
+class Records(NamedTuple):
+    """Equal records between two dates, into which paths are recast to be read like a kernel's."""
+
+    first_days: float
+    last_days: float
+    longest_days: float
+    terms: int
+
+    @property
+    def record_count(self) -> int:
+        return math.ceil((self.last_days - self.first_days) / self.longest_days)
+
+    @property
+    def record_days(self) -> float:
+        return (self.last_days - self.first_days) / self.record_count
+
+    def sample_times(self) -> Floats:
+        records = np.arange(self.record_count)[:, None] + (chebyshev.chebpts1(self.terms) + 1) / 2
+        return self.first_days + self.record_days * records.ravel()
+
+    def data(self, paths_km: Iterable[Floats]) -> Floats:
+        """One body's records after another's, from their positions at the `sample_times`."""
+        points = chebyshev.chebpts1(self.terms)
+        to_series = np.linalg.inv(chebyshev.chebvander(points, self.terms - 1))
+        series = ((to_series @ path.reshape(-1, self.terms, 3)).mT for path in paths_km)
+        header = (0, 0), (_RECORD_HEADER, 0)
+        data = np.concatenate([np.pad(s.reshape(len(s), -1), header).ravel() for s in series])
+        data.flags.writeable = False  # As a mapped file is, so that one compiled form serves.
+        return data
+
+    def segment(self, file: int, body: int) -> Segment:
+        """Where in that `data` a body lies."""
+        size, count = _RECORD_HEADER + 3 * self.terms, self.record_count
+        days = self.first_days, self.record_days, self.first_days
+        return Segment(file, body * count * size, size, count, *days)
 
 
 class Series(NamedTuple):

@@ -13,6 +13,7 @@ from pydantic import (
     model_validator,
 )
 
+from piazzi.ephemeris.asteroids import available_asteroids
 from piazzi.ephemeris.belt import BeltAsteroid, belt_asteroid
 from piazzi.ephemeris.bodies import BODY_NAMES, MAJOR_BODIES, body_name
 from piazzi.ephemeris.constants import KM3_S2_PER_AU3_DAY2
@@ -119,7 +120,7 @@ class ForcesSection(Section):
     planet_kernel: str | None = None
     """An SPK file in place of DE440."""
     asteroid_kernel: str | None = None
-    """An SPK file in place of SB441-N16."""
+    """An SPK file in place of the compact SB441-N16, or sb441-n16 for JPL's whole kernel."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -131,7 +132,7 @@ class ForcesSection(Section):
 
     @property
     def kernels(self) -> KernelFiles:
-        return KernelFiles(self.planet_kernel, self.asteroid_kernel)
+        return KernelFiles(self.planet_kernel, available_asteroids(self.asteroid_kernel))
 
     def force_model(self) -> ForceModel:
         named = {"sun"}.union(*(_GROUPS.get(name, [name]) for name in self.perturbers))

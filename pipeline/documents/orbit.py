@@ -8,6 +8,7 @@ from typing import get_args
 import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
+from piazzi.ephemeris.asteroids import available_asteroids
 from piazzi.ephemeris.bodies import BODY_NAMES, body_name
 from piazzi.ephemeris.constants import J2000_JD
 from piazzi.ephemeris.elements import ELEMENT_SETS
@@ -208,8 +209,10 @@ def parameters_document(orbit: Orbit) -> Document:
 
 
 def model_document(model: ForceModel) -> Document:
+    ephemeris = load_ephemeris(model.kernels)
     return {
-        "ephemeris": load_ephemeris(model.kernels).name,
+        "ephemeris": ephemeris.name,
+        "asteroid_file": ephemeris.paths[1].name,
         "kernel_files": model.kernels._asdict(),
         "perturbers": list(model.perturbers),
         "added_perturbers": [
@@ -343,9 +346,10 @@ def model_from_document(document: Document) -> ForceModel:
     terms = document.get("nongrav_au_per_day2", {})
     changes = document.get("gm_changes_au3_per_day2", {})
     files = document.get("kernel_files", {})
+    kernels = KernelFiles(**{kind: path and str(path) for kind, path in files.items()})
     names = document.get("perturbers", BODY_NAMES)
     return ForceModel(
-        kernels=KernelFiles(**{kind: path and str(path) for kind, path in files.items()}),
+        kernels=kernels._replace(asteroids=available_asteroids(kernels.asteroids)),
         perturbers=tuple(name if name in BODY_NAMES else body_name(name) for name in names),
         added_perturbers=tuple(map(_added_perturber, document.get("added_perturbers", ()))),
         gm_changes=tuple((body, number(gm, f"the GM of {body}")) for body, gm in changes.items()),

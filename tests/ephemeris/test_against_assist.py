@@ -9,6 +9,7 @@ from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.propagation import propagate
 from piazzi.ephemeris.state import State
 from tests.scenes import EPOCH, asteroid
+from tests.validation.asteroids import jpl_ephemeris
 
 assist = pytest.importorskip("assist", reason="needs ASSIST, which `make install-all` compiles")
 rebound = pytest.importorskip("rebound")
@@ -25,7 +26,7 @@ APOPHIS = State(
 
 @pytest.fixture(scope="module")
 def kernels():
-    return assist.Ephem(*map(str, load_ephemeris().paths))
+    return assist.Ephem(*map(str, jpl_ephemeris().paths))
 
 
 def by_assist(kernels, state, model, tdb_days, step_days=None):

@@ -7,6 +7,7 @@ from piazzi.ephemeris.constants import AU_KM, J2000_JD, KM3_S2_PER_AU3_DAY2
 from piazzi.ephemeris.errors import InputError, OutsideEphemerisError
 from piazzi.ephemeris.model import KernelFiles
 from piazzi.ephemeris.planets import load_ephemeris
+from tests.validation.asteroids import jpl_ephemeris
 
 TIMES = np.array([-164_360.5, -72_683.25, -8.5, 9_000.125, 237_431.5])
 
@@ -33,7 +34,7 @@ def by_jplephem(path, center, target):
     ],
 )
 def test_states_match_jplephem_to_a_centimetre(body, links):
-    ephemeris = load_ephemeris()
+    ephemeris = jpl_ephemeris()
     theirs_km = sum(by_jplephem(ephemeris.paths[file], *link) for file, *link in links)
     assert np.abs(ephemeris.states(body, TIMES) * AU_KM - theirs_km).max() < 1e-5
 

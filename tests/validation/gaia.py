@@ -14,7 +14,6 @@ import pandas as pd
 import rebound
 from astropy.time import Time
 
-from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.timescales import astropy_offline
 from piazzi.pipeline import stages
 from piazzi.pipeline.core.elements import orbit_from_elements
@@ -23,6 +22,7 @@ from piazzi.pipeline.error_model.settings import WeightRule, WeightSettings
 from piazzi.pipeline.formats.astrometry.read import read_astrometry
 from piazzi.pipeline.observations.prepare import prepare_arcs
 from tests.scenes import asteroid
+from tests.validation.asteroids import jpl_ephemeris
 
 AU_KM, MAS = erfa.DAU / 1000, erfa.DMAS2R
 # In TDB days from J2000, each release's first and last observation.
@@ -45,7 +45,7 @@ class Scene(NamedTuple):
 
 @cache
 def kernels():
-    return assist.Ephem(*map(str, load_ephemeris().paths))
+    return assist.Ephem(*map(str, jpl_ephemeris().paths))
 
 
 def truth(seed):

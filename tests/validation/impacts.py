@@ -29,6 +29,7 @@ from piazzi.pipeline.risk.region import parts_of
 from piazzi.pipeline.risk.settings import RiskSettings
 from piazzi.pipeline.risk.tracking import Tracker
 from tests.conftest import SHARED_DATA
+from tests.validation.asteroids import jpl_ephemeris
 from tests.validation.cases import APOPHIS, arcs
 from tests.validation.populations import elongation_deg, observed
 
@@ -261,7 +262,7 @@ def miss_by_assist_km(impact):
 
     ephemeris, orbit = load_ephemeris(), impact.orbit
     kernels, times = (
-        assist.Ephem(*map(str, ephemeris.paths)),
+        assist.Ephem(*map(str, jpl_ephemeris().paths)),
         impact.tdb_days - np.array([600, 599]) / DAY_S,
     )
     first, second = (

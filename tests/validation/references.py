@@ -13,6 +13,7 @@ from piazzi.pipeline.core.orbit import Orbit
 from piazzi.pipeline.prediction.approaches import close_approaches
 from piazzi.pipeline.prediction.comparison import difference
 from tests.conftest import SHARED_DATA
+from tests.validation.asteroids import jpl_ephemeris
 from tests.validation.cases import APOPHIS, fit, fits, reference
 
 
@@ -67,7 +68,7 @@ def ceres_from_kernel_km():
     """The distance from the asteroid kernel's Ceres on 2012 July 1."""
     tdb_days = 2_456_109.5 - J2000_JD
     ours = fit("mainbelt/ceres_1801-2018.obs80").orbit.at(tdb_days).state.position_au
-    return np.linalg.norm(ours - load_ephemeris().state("ceres", tdb_days)[:3]) * AU_KM
+    return np.linalg.norm(ours - jpl_ephemeris().state("ceres", tdb_days)[:3]) * AU_KM
 
 
 def apophis_2029_km():
