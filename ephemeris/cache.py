@@ -1,6 +1,7 @@
 """Tables that are slow to make, kept on disk so that each is made once."""
 
 import os
+import re
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,9 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from piazzi.ephemeris.sources import source_digest
+from piazzi.ephemeris.waiting import preparing
 
 # Another install may share the folder, so its version of a table is not deleted at once.
 _SUPERSEDED_KEPT_S = 30 * 86_400
+# Most tables take far less, and any run may need one for dates that are new to the cache.
+_QUIET_SECONDS = 2.0
+_BLOCK_OR_HASH = re.compile(r"[-+]+(\d+$|[0-9a-f]{16}.*)")
 
 
 def cache_folder() -> Path:
@@ -38,7 +43,9 @@ def cached_array(name: str, make: Callable[[], NDArray[Any]], inputs: str = "") 
         words = np.memmap(path, "<u8", "r")
         if words[-1] == _checksum(words[:-1]):
             return np.asarray(np.load(path, mmap_mode="r"))
-    array = make()
+    subject = _BLOCK_OR_HASH.sub("", name)
+    with preparing(f"making the table {subject}", quiet_seconds=_QUIET_SECONDS):
+        array = make()
     with suppress(OSError):
         _save_atomically(path, array)
         for other in path.parent.glob(f"{name}.*.npy"):

@@ -13,7 +13,7 @@ import threading
 import time
 import zlib
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache, cached_property
 from pathlib import Path
 from pkgutil import resolve_name
@@ -24,10 +24,10 @@ from numba.core import event
 
 from piazzi.ephemeris.cache import cache_folder
 from piazzi.ephemeris.sources import source_digest
+from piazzi.ephemeris.waiting import preparing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_COMPILING = "Compiling piazzi's numerical kernels. This happens once and takes up to a minute."
 _NOT_KEPT = "The compiled kernels cannot be kept. Set NUMBA_CACHE_DIR to a writable folder."
 _NOT_FOR_PYTHON = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 # What `_KernelCache` calls or stands in for, with the number of parameters of each.
@@ -54,6 +54,7 @@ def kernel(function: Function, *, allocates: bool = True) -> Function:
     compiled: Any = _jit(function, **options)
     if numba.config.DISABLE_JIT:
         return function
+    _notice.kernels.add(function)
     digest = source_digest(function.__module__)
     if not (hasattr(compiled, "_cache") and _knows_cache_internals()):
         return _with_public_cache(function, digest, options)
@@ -128,7 +129,6 @@ class _KernelCache:
                     # Numba would first import all that it needs to compile, which takes 0.4 s.
                     _internal("runtime:rtsys.initialize")(context)
                     return self._codec.rebuild(context, code)
-        _warn_once(_COMPILING)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -200,7 +200,25 @@ class _CompilationClock(event.Listener):  # type: ignore[misc]
             self.of_thread.seconds += time.thread_time()
 
 
-_clock = _CompilationClock()
+class _CompilationNotice(event.Listener):  # type: ignore[misc]
+    """Numba tells of each function that it finds in no cache. It holds its lock meanwhile."""
+
+    def __init__(self) -> None:
+        self.kernels: set[Callable[..., Any]] = set()
+        self._open: list[ExitStack] = []
+
+    def on_start(self, compiling: Any) -> None:
+        self._open.append(ExitStack())
+        if (function := compiling.data["dispatcher"].py_func) in self.kernels:
+            name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+            self._open[-1].enter_context(preparing(f"compiling the kernel {name}"))
+
+    def on_end(self, _: Any) -> None:
+        self._open.pop().close()
+
+
+_clock, _notice = _CompilationClock(), _CompilationNotice()
+event.register("numba:compile", _notice)
 event.register("numba:compiler_lock", _clock)
 
 
