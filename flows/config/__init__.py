@@ -1,4 +1,4 @@
-"""The YAML file that describes a reduction. docs/config.md lists its keys."""
+"""The YAML file that describes a reduction. docs/reference/config.md lists its keys."""
 
 from piazzi.flows.config.load import load_config
 from piazzi.flows.config.sections import Config

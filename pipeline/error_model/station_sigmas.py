@@ -1,7 +1,21 @@
 """The error to expect of an observation that states none.
 
 Most figures are those of Vereš, Farnocchia, Chesley & Chamberlin 2017, Icarus 296, 139,
-tables 2 to 5. docs/weighting.md gives the basis of the others.
+tables 2 to 5, as OrbFit and DiffOrb tabulate them. The authors found the predictions that follow
+conservative by up to 1.5.
+
+piazzi's own figures are mostly near twice the RMS residual of public MPC astrometry against fitted
+orbits, as the paper's are, and higher where errors persist. Those residuals, in arcseconds:
+
+Rubin (X05)                         0.05 on asteroids, 0.09 on trans-Neptunians
+ZTF (I41), Bok (V00), O18           0.13 to 0.19
+ATLAS                               0.18 on bright objects, 0.3 to 0.4 on faint ones
+Space Surveillance Telescope (P07)  0.38
+Unistellar (270)                    0.45, with many outliers
+TESS (C57)                          0.7, of which 0.3 to 0.4 persists for a month
+Occultations                        0.02 under code 275; 0.04 under 244, on Ceres and Pallas
+Hubble                              0.03 on four trans-Neptunians, too few to lower its sigma
+JWST                                0.01 on twelve observations; Euclid is by analogy
 """
 
 import math

@@ -57,7 +57,7 @@ REFERENCES = {
         ("delay", "Delayed outgassing", "Yeomans & Chodas 1989", "AJ 98, 1083"),
         ("drift", "Expected size of a drift", "Farnocchia et al. 2013", "Icarus 224, 1"),
         ("magnitude", "The H-G system", "Bowell et al. 1989", "Asteroids II, 524"),
-        ("weights", "Weights of the elements", "Sitarski 1972", "see docs/methods/weights.md"),
+        ("weights", "Weights of the elements", "Sitarski 1972", "see docs/classical.md"),
         (
             "risk",
             "Search for impacts along the line of variations",

@@ -5,11 +5,9 @@ import inspect
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import piazzi
-
-ROOT = Path(__file__).resolve().parents[2]
+from tests.docs.pages import ROOT
 
 
 def public():
@@ -36,15 +34,25 @@ def omissions(name, thing):
     yield from (f"{name} lacks {each!r}" for each in wanted if each not in text)
 
 
+def make_store(config, store=None, set=None):  # noqa: A002
+    """The store that `piazzi.run` would make, without the seconds that its own process costs."""
+    from benchmarks.bare_flow import reduce
+    from piazzi.flows.config import load_config
+
+    reduce(load_config(config, {**(set or {}), **({"store": store} if store else {})}))
+
+
 def main():
     """In a process of its own, since importing the flow imports Prefect."""
     faults = [fault for name, thing in public().items() for fault in omissions(name, thing)]
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     for name, thing in public().items():
-        names = {"piazzi": piazzi}
+        names = {"piazzi": piazzi, "make_store": make_store}
         if name.startswith("piazzi.flows"):
             names |= vars(inspect.getmodule(thing))
         for examples in doctest.DocTestFinder().find(thing, name, globs=names):
+            for example in examples.examples:
+                example.source = example.source.replace("_ = piazzi.run(", "make_store(")
             runner.run(examples)
     assert not faults, faults
     assert runner.tries > len(piazzi.__all__)
@@ -53,7 +61,8 @@ def main():
 
 def test_the_docstrings_are_whole_and_their_examples_true(tmp_path, served):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
-    command = [sys.executable, __file__]
+    command = [sys.executable, "-m", __name__]
+    served["PYTHONPATH"] = str(ROOT)
     done = subprocess.run(
         command, cwd=tmp_path, env=served, capture_output=True, text=True, check=False
     )

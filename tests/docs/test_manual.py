@@ -1,66 +1,85 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples print what it shows, its reference is current, and its links lead somewhere."""
 
-import os
 import re
-import shutil
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-EXAMPLE = re.compile(r"^```(console|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-COMMAND = re.compile(r"^\$ ((?:.*\\\n)*.*)", re.MULTILINE)
+from tests.docs import examples, reference
+from tests.docs.pages import DOCS, PAGES, ROOT, name_of, text_of
+
 LINK = re.compile(r"\]\((?!https?:)([^)#\s]*)(?:#([^)\s]+))?\)")
+MENTION = re.compile(r"\b(docs/[\w/]+\.md)(?:#([\w-]+))?")
+SOURCE_PATH = re.compile(r"`((?:ephemeris|pipeline|flows|piazzi|tests|configs)/[\w/.]*)`")
+SOURCE_FOLDERS = ("ephemeris", "pipeline", "flows", "piazzi", "configs", "benchmarks", "tests")
+REFRESH = "If the change is meant, run `python -m tests.docs`."
 
 
-def text_of(page):
-    return page.read_text(encoding="utf-8")
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(examples.examples_of(text_of(page)))], ids=name_of
+)
+def test_the_examples_print_what_is_shown(page, tmp_path, served):
+    found = list(examples.examples_of(text_of(page)))
+    for example, printed in zip(found, examples.run(found, tmp_path, served), strict=True):
+        assert examples.agrees(example.shown, printed), f"{example.source}\n{printed}\n{REFRESH}"
+        assert example.shown or not (example.is_python and printed), "Show what it prints."
 
 
-def name_of(page):
-    return page.relative_to(ROOT).as_posix()
+PRINTED = "1: converged\n38 used, RMS 7.14″\n  a  2.7700 ± 0.0050 au\nellipse 7,080 at 1e-07\n"
 
 
-def script_of(page):
-    """The page's examples in order, as one Python program that calls the shell for commands."""
-    steps = ["import subprocess as _subprocess"]
-    for language, block in EXAMPLE.findall(text_of(page)):
-        if language == "python":
-            steps.append(block)
-        else:
-            for command in COMMAND.findall(block):
-                shell = ["bash", "-o", "pipefail", "-c", command]
-                steps.append(f"_subprocess.run({shell!r}, check=True)")
-    return "\n".join(steps)
+@pytest.mark.parametrize(
+    ("right", "changed", "passes"),
+    [
+        ("7.14", "7.15", True),
+        ("7.14", "7.16", False),
+        ("7.14", "-7.14", False),
+        ("2.7700", "2.7704", True),
+        ("2.7700", "2.7706", False),
+        ("0.0050", "0.0060", False),
+        ("7,080", "7,090", True),
+        ("7,080", "7,110", False),
+        ("38", "37", False),
+        ("1e-07", "2e-07", False),
+        ("converged", "partial", False),
+        ("38 used, RMS 7.14″", "...", True),
+        ("38 used, RMS 7.14″", "... RMS 7.14″", True),
+        ("38 used, RMS 7.14″", "... RMS 7.41″", False),
+        ("38 used, RMS 7.14″\n", "", False),
+    ],
+)
+def test_a_wrong_figure_is_caught_and_can_be_refreshed(right, changed, passes):
+    shown = PRINTED.replace(right, changed)
+    assert examples.agrees(shown, PRINTED) == passes
+    assert examples.agrees(examples.refreshed(shown, PRINTED), PRINTED)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(text_of(p))], ids=name_of)
-def test_the_examples_run(page, tmp_path, served):
-    shutil.copytree(ROOT / "configs", tmp_path / "configs")
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    done = subprocess.run(
-        [sys.executable, "-c", script_of(page)],
-        cwd=tmp_path,
-        env=served | {"PATH": path},
-        capture_output=True,
-        encoding="utf-8",
-        check=False,
-    )
-    assert done.returncode == 0, done.stderr
+@pytest.mark.parametrize("file", reference.PARTS)
+def test_the_reference_is_current(file):
+    assert text_of(DOCS / "reference" / file) == reference.current(file), REFRESH
+
+
+def leads_somewhere(target, anchor):
+    if not (target.exists() and anchor):
+        return target.exists()
+    headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
+    return anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_the_links_lead_somewhere(page):
     for file, anchor in LINK.findall(text_of(page)):
-        target = page.parent / file if file else page
-        assert target.exists(), file
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
-            anchors = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
-            assert anchor in anchors, f"{file}#{anchor}"
+        assert leads_somewhere(page.parent / file if file else page, anchor), f"{file}#{anchor}"
+    assert [path for path in SOURCE_PATH.findall(text_of(page)) if not (ROOT / path).exists()] == []
+
+
+def test_the_source_cites_only_pages_that_exist():
+    files = [ROOT / "Makefile", ROOT / "pyproject.toml"]
+    for folder in SOURCE_FOLDERS:
+        every = (ROOT / folder).rglob("*")
+        files += [file for file in every if file.suffix in (".py", ".yaml", ".html", ".js")]
+    cited = [(name_of(file), *found) for file in files for found in MENTION.findall(text_of(file))]
+    assert cited
+    assert [each for each in cited if not leads_somewhere(ROOT / each[1], each[2])] == []
 
 
 def test_the_readme_lists_every_page():

@@ -237,7 +237,7 @@ def test_every_line_that_the_starter_suggests_is_valid(config):
 
 
 def test_the_manual_lists_every_key():
-    manual = (Path(__file__).parents[2] / "docs" / "config.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/config.md").read_text(encoding="utf-8")
     assert [key for key in all_keys() if f"`{key.rpartition('.')[2]}`" not in manual] == []
 
 

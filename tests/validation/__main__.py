@@ -1,16 +1,15 @@
-"""Measure everything, and put each table between its markers in the manual.
+"""Measure everything, print each table, and put its summary between its markers in the manual.
 
 With the names of some tables as arguments, only those are measured.
 """
 
 import logging
-import re
 import sys
-from pathlib import Path
 
 import numpy as np
 
 from piazzi.ephemeris.timescales import format_utc
+from tests.docs.pages import DOCS, markdown_table, text_of, with_part
 from tests.validation import (
     batches,
     blunders,
@@ -22,6 +21,7 @@ from tests.validation import (
     references,
     sparse,
     subsets,
+    summaries,
 )
 from tests.validation.cases import APOPHIS, fit, single_object_files
 from tests.validation.drifts import drifts, false_terms, undetected_drift
@@ -29,8 +29,6 @@ from tests.validation.first_hours import corridors, near_earth_scores
 from tests.validation.gaia import simulated_gaia
 from tests.validation.populations import POPULATIONS
 from tests.validation.tracklets import tracklets, ztf
-
-DOCS = Path(__file__).resolve().parents[2] / "docs"
 
 
 def single_objects():
@@ -84,7 +82,11 @@ def special_cases():
 
     ceres, inside = fit("mainbelt/ceres_1801-2018.obs80"), batches.short_arc_axis_errors() < 3
     yield "Case", "piazzi", "Reference or target"
-    yield "Piazzi's places kept, Ceres 1801–2018", f"{ceres.residuals.used[:21].sum()} of 21", "15"
+    yield (
+        "Piazzi's observations kept, Ceres 1801–2018",
+        f"{ceres.residuals.used[:21].sum()} of 21",
+        "15",
+    )
     yield "Ceres from JPL's kernel in 2012", f"{references.ceres_from_kernel_km():.0f} km", "100 km"
     yield "Rubin short arcs with the catalogue's a in 3σ", f"{inside.sum()} of {len(inside)}", "90%"
     yield "Apophis A2, with radar", term(fit(*APOPHIS), "A2"), "JPL: −2.90e-14"
@@ -162,21 +164,18 @@ TABLES = (
 )
 
 
-def markdown(rows):
-    header, *body = (f"| {' | '.join(map(str, row))} |" for row in rows)
-    return "\n".join([header, "|---" * (header.count(" | ") + 1) + "|", *body])
+def summary(name, rows):
+    """A small table stands whole."""
+    return getattr(summaries, name, summaries.Table.shown)(summaries.Table(*rows))
 
 
 def main():
     logging.disable(logging.WARNING)
+    page = DOCS / "accuracy.md"
     for table in [each for each in TABLES if each.__name__ in sys.argv[1:]] or TABLES:
-        text = markdown(table())
-        print(text, end="\n\n")
-        between = rf"(?s)(?<=<!-- {table.__name__} -->\n).*?<!-- end -->"
-        page = DOCS / ("risk.md" if table in impacts.TABLES else "accuracy.md")
-        new, found = re.subn(between, f"{text}\n<!-- end -->", page.read_text(encoding="utf-8"))
-        assert found == 1, f"{page.name} has no place for {table.__name__}"
-        page.write_text(new, encoding="utf-8")
+        name, rows = table.__name__, list(table())
+        print(name, markdown_table(rows), sep="\n", end="\n\n")
+        page.write_text(with_part(text_of(page), name, summary(name, rows)), encoding="utf-8")
 
 
 if __name__ == "__main__":
