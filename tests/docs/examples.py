@@ -17,6 +17,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
+from piazzi.flows.execution.environment import NO_TELEMETRY
 from tests.docs.pages import ROOT
 
 SHARE_OF_SIGMA = Decimal("0.1")
@@ -70,7 +71,7 @@ def run(examples, folder, environment):
         [sys.executable, "-c", _RUNNER],
         input=json.dumps([(each.is_python, each.source) for each in examples]),
         cwd=folder,
-        env=environment | {"PATH": path},
+        env=environment | NO_TELEMETRY | {"PATH": path},
         capture_output=True,
         encoding="utf-8",
         check=False,

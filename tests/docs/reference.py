@@ -1,5 +1,6 @@
 """The parts of docs/reference/ that are written from the code itself."""
 
+import ast
 import inspect
 import json
 from itertools import groupby
@@ -10,18 +11,14 @@ import piazzi
 from piazzi.cli import _build_app
 from piazzi.flows.config.schema import _resolved, _strict_schema
 from piazzi.pipeline.documents.warnings import WORDINGS
-from tests.docs.pages import DOCS, text_of, with_part
+from tests.docs.pages import DOCS, ROOT, text_of, with_part
 
-# The options that this command shares with `fit` are those for reading and weighting astrometry.
+# The options that this command shares with `identify` are those for reading and weighting astrometry.
 _READS_ASTROMETRY = "calibrate"
 
 
 def _quoted(names):
     return ", ".join(f"`{name}`" for name in names)
-
-
-def _purpose(thing):
-    return " ".join(inspect.getdoc(thing).split("\n\n")[0].split())
 
 
 def commands():
@@ -53,18 +50,25 @@ def config(section=None, indent=""):
 
 
 def python():
-    from piazzi.flows import tasks
-
     named = {name: getattr(piazzi, name) for name in piazzi.__all__}
     groups = {
-        "Functions": {name: one for name, one in named.items() if inspect.isfunction(one)},
-        "Classes": {name: one for name, one in named.items() if inspect.isclass(one)},
-        "Prefect tasks": {name: getattr(tasks, name).fn for name in tasks.__all__},
+        title: {name: inspect.getdoc(one) for name, one in named.items() if is_such(one)}
+        for title, is_such in (("Functions", inspect.isfunction), ("Classes", inspect.isclass))
     }
-    for title, things in groups.items():
+    for title, docstrings in (groups | {"Prefect tasks": _task_docstrings()}).items():
         yield f"\n## {title}\n"
-        for name, thing in things.items():
-            yield f"- `{name}`: {_purpose(thing)}"
+        for name, docstring in docstrings.items():
+            yield f"- `{name}`: {docstring.splitlines()[0]}"
+
+
+def _task_docstrings():
+    """From the source, since importing the tasks would bring Prefect into the tests' process."""
+    module = ast.parse(text_of(ROOT / "flows" / "tasks.py")).body
+    [public] = (
+        ast.literal_eval(each.value) for each in module if ast.unparse(each).startswith("__all__")
+    )
+    functions = {each.name: each for each in module if isinstance(each, ast.FunctionDef)}
+    return {name: ast.get_docstring(functions[name]) for name in public}
 
 
 def warnings():

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import piazzi
+from piazzi.flows.execution.environment import NO_TELEMETRY
 from tests.docs.pages import ROOT
 
 
@@ -34,7 +35,7 @@ def omissions(name, thing):
     yield from (f"{name} lacks {each!r}" for each in wanted if each not in text)
 
 
-def make_store(config, store=None, set=None):  # noqa: A002
+def make_store(config, store=None, set=None):
     """The store that `piazzi.run` would make, without the seconds that its own process costs."""
     from benchmarks.bare_flow import reduce
     from piazzi.flows.config import load_config
@@ -62,7 +63,7 @@ def main():
 def test_the_docstrings_are_whole_and_their_examples_true(tmp_path, served):
     shutil.copytree(ROOT / "configs", tmp_path / "configs")
     command = [sys.executable, "-m", __name__]
-    served["PYTHONPATH"] = str(ROOT)
+    served |= NO_TELEMETRY | {"PYTHONPATH": str(ROOT)}
     done = subprocess.run(
         command, cwd=tmp_path, env=served, capture_output=True, text=True, check=False
     )

@@ -1,4 +1,4 @@
-"""The manual's examples print what it shows, its reference is current, and its links lead somewhere."""
+"""The manual's examples print what it shows, its reference is current, and its links hold."""
 
 import re
 

@@ -70,8 +70,8 @@ def jpl_states(table):
 
 def simulations(table):
     return (
-        f"In {len(table)} classes of orbit, with {table.total('Objects')} objects in all, "
-        f"{table.span('Elements within 1σ')} do."
+        f"The share is {table.span('Elements within 1σ')}, over {table.total('Objects')} objects "
+        f"in {len(table)} classes of orbit."
     )
 
 
@@ -88,22 +88,22 @@ def bad_nights(table):
 def sparse_arcs(table):
     short = Table(table.header, *(row for row in table.rows[:-1] if row[2] != row[3]))
     _, _, arcs, held, *_ = table.rows[-1]
-    return f"Of {arcs} arcs, {held} are held. Short: {short.each('{0}, {1} nights, {3} of {2}')}."
+    groups = short.each("{0} on {1} nights ({3} of {2})")
+    return f"Of {arcs} arcs, {held} are held. The groups that fall short are: {groups}."
 
 
 def drifts(table):
-    agreeing = table.where("Agrees", "yes").where("Adopted", "yes")
+    agreeing = table.where("Agrees", "yes")
+    adopted, others = agreeing.where("Adopted", "yes"), agreeing.where("Adopted", "no")
     return (
-        f"Adopted and agreeing, in au/day²: {agreeing.each('{0} {1} = {2} ({4})')}. "
-        f"Agreeing but not adopted: {table.where('Agrees', 'yes').where('Adopted', 'no').each('{0}')}. "
+        f"Adopted and agreeing, in au/day²: {adopted.each('{0} {1} = {2} ({4})')}. "
+        f"Agreeing but not adopted: {others.each('{0}')}. "
         f"Disagreeing: {table.where('Agrees', '(?!yes).*').each('{0} {1} = {2} ({4})')}."
     )
 
 
 def false_terms(table):
-    return (
-        f"Of {table.total('Objects')} in {len(table)} classes, {table.total('Given a term')} are."
-    )
+    return f"Of {table.total('Objects')} such objects, {table.total('Given a term')} get one."
 
 
 def simulated_comets(table):
@@ -144,7 +144,7 @@ def planted_masses(table):
 def corridors(table):
     missed = table.where("Held", "(?!yes).*")
     return (
-        f"From the first hours of real impactors, the chances are: {table.each('{0}, {1} h, {3}')}. "
+        f"Real impactors' chances, by the hours observed: {table.each('{0}, {1} h, {3}')}. "
         f"Corridors that miss the entry: {missed.each('{0}, {1} h')}."
     )
 
