@@ -13,7 +13,7 @@ from piazzi.flows.config.schema import _resolved, _strict_schema
 from piazzi.pipeline.documents.warnings import WORDINGS
 from tests.docs.pages import DOCS, ROOT, text_of, with_part
 
-# The options that this command shares with `identify` are those for reading and weighting astrometry.
+# The options that this command shares with `identify` are those for reading astrometry.
 _READS_ASTROMETRY = "calibrate"
 
 
