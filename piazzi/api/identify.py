@@ -11,7 +11,7 @@ from piazzi.api._values import Names, as_names, frame
 from piazzi.ephemeris.errors import InputError
 from piazzi.pipeline import stages
 from piazzi.pipeline.core.arc import Arc
-from piazzi.pipeline.documents.identification import identification_document
+from piazzi.pipeline.documents.identification import exclusion_documents, identification_document
 from piazzi.pipeline.identification.known import KnownOrbits
 from piazzi.pipeline.identification.matching import Identification
 from piazzi.pipeline.identification.settings import IdentifySettings
@@ -32,8 +32,9 @@ class Identifications:
     ['clear']
     """
 
-    def __init__(self, _found: Iterable[Identification]) -> None:
+    def __init__(self, _found: Iterable[Identification], _arcs: Iterable[Arc] = ()) -> None:
         self._found = list(_found)
+        self._excluded = {arc.designation: arc.excluded for arc in _arcs}
 
     @property
     def table(self) -> "DataFrame":
@@ -50,7 +51,11 @@ class Identifications:
 
     def to_documents(self) -> list[dict[str, Any]]:
         """What `piazzi identify --json` prints, one for each tracklet."""
-        return [identification_document(each) for each in self._found]
+        return [
+            identification_document(each)
+            | {"exclusions": exclusion_documents(self._excluded.get(each.tracklet, ()))}
+            for each in self._found
+        ]
 
     def __len__(self) -> int:
         return len(self._found)
@@ -110,7 +115,7 @@ def identify(
         raise InputError("Name the known orbits with --catalogue: a store or an orbit file.")
     regroup = as_detections if detections else split_if_unnamed
     arcs = load_arcs(source, object, setup, regroup=regroup)
-    return identify_arcs(arcs, orbits, settings)
+    return identify_arcs(arcs, orbits, settings, picked=bool(as_names(object)))
 
 
 def identify_settings(setup: Setup) -> IdentifySettings:
@@ -118,12 +123,14 @@ def identify_settings(setup: Setup) -> IdentifySettings:
 
 
 def identify_arcs(
-    arcs: Sequence[Arc], catalogue: OrbitSources, settings: IdentifySettings
+    arcs: Sequence[Arc], catalogue: OrbitSources, settings: IdentifySettings, picked: bool = False
 ) -> Identifications:
+    """`picked`: these are only some of the tracklets, so `forbid` may name others."""
     if isinstance(catalogue, str | os.PathLike):
         from piazzi.flows.store.orbits import known_orbits, latest_night
 
         known = known_orbits(os.fspath(catalogue), latest_night(arcs))
     else:
         known = KnownOrbits(as_orbits(catalogue, ()))
-    return Identifications(stages.identify(arcs, known, settings))
+    settings.warn_of_strays(None if picked else {arc.designation for arc in arcs}, known)
+    return Identifications(stages.identify(arcs, known, settings), arcs)

@@ -1,6 +1,9 @@
 """An identification as JSON."""
 
+from collections.abc import Iterable
+
 from piazzi.pipeline.core.designations import without_label
+from piazzi.pipeline.core.observations import Exclusion
 from piazzi.pipeline.documents.orbit import SCHEMA
 from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.identification.matching import Identification, Status
@@ -35,6 +38,10 @@ def identification_document(found: Identification) -> Document:
         "text": text,
         "warnings": [warning | {"advice": _ADVICE}] if is_open else [],
     }
+
+
+def exclusion_documents(excluded: Iterable[Exclusion]) -> list[Document]:
+    return [{"file": str(e.file), "line": int(e.line), "reason": e.reason} for e in excluded]
 
 
 def _text(found: Identification) -> str:

@@ -124,6 +124,9 @@ class KnownOrbits:
     def __len__(self) -> int:
         return len(self.orbits) + len(self.table)
 
+    def __contains__(self, name: object) -> bool:
+        return name in self.table["name"] or any(name == each.designation for each in self.orbits)
+
     def with_orbits(self, orbits: Iterable[Orbit]) -> Self:
         return replace(self, orbits=[*self.orbits, *orbits])
 

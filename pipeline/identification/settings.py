@@ -1,6 +1,8 @@
 """The choices of an identification. The config's section `identify` is this very class."""
 
+import logging
 import math
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -32,6 +34,17 @@ class IdentifySettings:
 
     def forbids(self, tracklet: str, designation: str) -> bool:
         return not self._forbidden.isdisjoint([(tracklet, ""), (tracklet, designation)])
+
+    def warn_of_strays(
+        self, tracklets: Container[str] | None, objects: Container[str] | None
+    ) -> None:
+        """A mistyped name in `forbid` rules nothing out. None stands for names not all at hand."""
+        sides = ("tracklet", tracklets), ("known object", objects)
+        for text in self.forbid:
+            for name, (kind, known) in zip(text.split("="), sides, strict=False):
+                if known is not None and not any(each in known for each in _spellings(name)):
+                    message = "Forbidding %r has no effect: there is no %s %r."
+                    logging.getLogger("piazzi").warning(message, text, kind, name.strip())
 
     @cached_property
     def _forbidden(self) -> set[tuple[str, str]]:

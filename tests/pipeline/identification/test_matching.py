@@ -200,3 +200,21 @@ def test_the_command(cli, tmp_path):
         done = cli("identify", file, *arguments)
         assert (done.status, done.out) == (2, "")
         assert cause in done.err
+
+
+def test_the_command_reports_what_it_excluded_and_what_forbids_nothing(cli, tmp_path):
+    file = save(
+        tmp_path / "night.psv", seen(asteroid(), nights(30)), seen(asteroid(), nights(31), "t2")
+    )
+    lines = file.read_text().splitlines()
+    lines[-1] = lines[-1].replace("|20", "|xx", 1)
+    file.write_text("\n".join(lines))
+    write_orbits([asteroid()], orbits := tmp_path / "orbits.dat")
+    command = ("identify", file, "--catalogue", orbits, "--json", "--forbid")
+
+    done = cli(*command, "t1=K20S00A")
+    assert [each["status"] for each in done.json] == ["unknown", "clear"]
+    assert [[e["line"] for e in each["exclusions"]] for each in done.json] == [[], [len(lines)]]
+    assert "no effect" not in done.err + cli(*command, "t1", "--object", "t2").err
+    assert "there is no tracklet 'tl'" in cli(*command, "tl").err
+    assert "there is no known object '2020 SB'" in cli(*command, "t1=2020 SB").err
