@@ -22,6 +22,7 @@ from piazzi.pipeline.core.designations import normalize
 from piazzi.pipeline.core.elements import orbit_from_elements
 from piazzi.pipeline.core.observations import Astrometry, Observations
 from piazzi.pipeline.core.orbit import Orbit
+from piazzi.pipeline.core.settings import LARGEST_MJD
 from piazzi.pipeline.mass.perturbers import find_perturbers, with_masses
 from piazzi.pipeline.mass.settings import check_gm
 from piazzi.pipeline.measurement.directions import observe
@@ -29,8 +30,6 @@ from piazzi.pipeline.measurement.photometry import apparent_magnitude
 
 # A range's dates fall on multiples of 864 ms, which every format prints without rounding.
 DATE_DECIMALS = 5
-# A smaller epoch is surely an MJD or a year.
-LARGEST_MJD = 1e6
 MOST_DATES = 1_000_000
 LARGEST_SIGMA_ARCSEC = 3600.0
 _RANGE = re.compile(r"(?P<first>.+?)\.\.(?P<last>.+)/\s*(?P<count>\d{1,9})\s*")

@@ -1,13 +1,12 @@
 """From what a caller hands over to what the stages work on. Every job starts here."""
 
-import logging
 import os
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
-from typing import Literal, TypeAlias, cast
+from typing import Literal, TypeAlias, TypeVar, cast
 
 from piazzi.api._setup import ConfigSource, Setup, as_setup
-from piazzi.api._values import Names, as_names
+from piazzi.api._values import Names, as_names, log_warnings
 from piazzi.api.fit import Fit as PublicFit
 from piazzi.api.fit import unwrap_fits
 from piazzi.api.orbit import OrbitSource, saved_orbit
@@ -26,6 +25,7 @@ from piazzi.pipeline.reports.fit import exclusion_lines
 
 Source: TypeAlias = "Sources | PublicFit | Sequence[PublicFit]"
 OrbitSources: TypeAlias = "OrbitSource | Sequence[OrbitSource]"
+Named = TypeVar("Named", Fit, Orbit)
 
 
 def load_arcs(
@@ -39,7 +39,7 @@ def load_arcs(
 
     `quiet` is for a caller that reports a lone object's exclusions itself.
     """
-    if fits := _fits_in(source, object):
+    if fits := picked(unwrap_fits(source), object):
         return [fit.arc for fit in fits]
     setup = as_setup(config)
     astrometry = read_astrometry(cast("Sources", source), setup.read_settings(), regroup=regroup)
@@ -58,7 +58,7 @@ def load_fits(
     source: Source, object: Names = None, config: ConfigSource | Setup = None, jobs: int | None = 1
 ) -> list[Fit]:
     """Fits that were handed over are taken as they are. `jobs=None` uses the cores if worth it."""
-    if fits := _fits_in(source, object):
+    if fits := picked(unwrap_fits(source), object):
         return fits
     setup = as_setup(config)
     return fit_each(jobs_for(load_arcs(source, object, setup), setup), jobs)
@@ -101,12 +101,12 @@ def counterpart(designation: str, orbits: Sequence[Orbit], lone: bool) -> Orbit:
     raise InputError(f"None of the orbits given is that of {designation}.")
 
 
-def _fits_in(source: object, names: Names) -> list[Fit]:
-    fits = unwrap_fits(source)
-    if not (fits and (wanted := as_names(names))):
-        return fits
-    by_name = {fit.designation: fit for fit in fits}
-    return [by_name[find_name(name, by_name)] for name in wanted]
+def picked(items: list[Named], names: Names) -> list[Named]:
+    """Those of these names, each once, or all of them if none is named."""
+    if not (items and (wanted := as_names(names))):
+        return items
+    by_name = {item.designation: item for item in items}
+    return [by_name[name] for name in dict.fromkeys(find_name(name, by_name) for name in wanted)]
 
 
 def _with_rules(settings: stages.Settings, rules: tuple[WeightRule, ...]) -> stages.Settings:
@@ -138,5 +138,4 @@ def warn_of_losses(astrometry: Astrometry, arcs: Iterable[Arc]) -> None:
         lines.append(f"Excluded {count:,} of {total:,} records:")
         listed = exclusion_lines(nameless, len(nameless)) + exclusion_lines(others)
         lines += [f"  {line}" for line in listed]
-    for line in lines:
-        logging.getLogger("piazzi").warning(line)
+    log_warnings(lines)

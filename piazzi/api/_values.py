@@ -1,7 +1,9 @@
 """Names, numbers, sites and tables, to and from the forms in which a caller holds them."""
 
+import logging
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import asdict, fields
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -117,6 +119,13 @@ def as_angle(angle: "Quantity | float", unit: str) -> float:
     return _in_unit(angle, unit, "an angle")
 
 
+def as_limit_au(within: "Quantity | None") -> float | None:
+    try:
+        return None if within is None else float(within.to_value("au"))
+    except (AttributeError, ValueError, TypeError) as error:
+        raise InputError(f"`within` must be a Quantity of length, not {within!r}.") from error
+
+
 def _in_unit(value: "Quantity | float", unit: str, kind: str) -> float:
     try:
         return float(value.to_value(unit) if hasattr(value, "to_value") else value)
@@ -147,8 +156,18 @@ def frame(data: Any, **labels: Any) -> "DataFrame":
     return DataFrame(data, **labels)
 
 
+def record_frame(records: Iterable[Any], kind: type) -> "DataFrame":
+    """A row per dataclass of that kind. It has the columns even with no rows."""
+    return frame(list(map(asdict, records)), columns=[field.name for field in fields(kind)])
+
+
 def flat_frame(documents: list[dict[str, Any]]) -> "DataFrame":
     """A row per document, with nested keys dotted."""
     from pandas import json_normalize
 
     return json_normalize(documents)
+
+
+def log_warnings(lines: Iterable[str]) -> None:
+    for line in lines:
+        logging.getLogger("piazzi").warning(line)

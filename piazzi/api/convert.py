@@ -1,16 +1,15 @@
 """Astrometry as a table, and from one file format to another."""
 
-import logging
 import os
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from piazzi.api._setup import ConfigSource, Setup, as_setup
-from piazzi.api._values import Names, as_names
+from piazzi.api._values import Names, as_names, log_warnings
 from piazzi.ephemeris.errors import InputError
 from piazzi.pipeline.core.observations import Astrometry, Exclusion
+from piazzi.pipeline.documents.orbit import SCHEMA
 from piazzi.pipeline.formats.astrometry import ades
 from piazzi.pipeline.formats.astrometry.ades_writer import ades_rows
 from piazzi.pipeline.formats.astrometry.read import (
@@ -48,7 +47,7 @@ class Conversion(NamedTuple):
     def to_document(self) -> dict[str, Any]:
         lost = [_as_document(record) for record in self.excluded + self.unwritten]
         counts = {"read": self.written + len(lost), "written": self.written}
-        return {"schema": 1, "format": self.format, **counts, "excluded": lost}
+        return {"schema": SCHEMA, "format": self.format, **counts, "excluded": lost}
 
 
 def read(source: Sources, *, object: Names = None, config: ConfigSource = None) -> "pd.DataFrame":
@@ -142,7 +141,9 @@ def run_conversion(
         check_output(output, expand_sources(source))
     found = _load(source, object, setup, keep_replaced=True)
     text, unwritten, notices = render_astrometry(found, format)
-    _warn([*notices, *(f"Not written: {e.file}, line {e.line}: {e.reason}" for e in unwritten)])
+    log_warnings(
+        [*notices, *(f"Not written: {e.file}, line {e.line}: {e.reason}" for e in unwritten)]
+    )
     if not (written := len(found.observations) - len(unwritten)):
         raise InputError(f"No observation can be written as {format}.")
     if output:
@@ -157,17 +158,12 @@ def _load(source: Sources, object: Names, setup: Setup, *, keep_replaced: bool) 
         known = designations_in(found)
         # A record too damaged to name its object may be one of theirs.
         found = only(found, ["", *(find_name(name, known) for name in wanted)])
-    _warn(describe_reading(found))
+    log_warnings(describe_reading(found))
     return found
 
 
 def _as_document(record: Exclusion) -> dict[str, Any]:
     return dict(zip(("file", "line", "object", "reason"), record.citation, strict=True))
-
-
-def _warn(lines: Iterable[str]) -> None:
-    for line in lines:
-        logging.getLogger("piazzi").warning(line)
 
 
 class _Shared(list[dict[str, Any]]):

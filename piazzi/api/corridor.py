@@ -1,7 +1,6 @@
 """`piazzi.corridor`: where and when an imminent impactor would come down."""
 
 import json
-import logging
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -10,7 +9,7 @@ from typing import Any, cast
 
 from piazzi.api._inputs import Source, load_fits
 from piazzi.api._setup import ConfigSource, Setup, as_setup
-from piazzi.api._values import Names
+from piazzi.api._values import Names, log_warnings
 from piazzi.api.orbit import Orbit, OrbitSource, saved_orbit
 from piazzi.ephemeris.errors import InputError, PiazziError
 from piazzi.pipeline.documents.corridor import corridor_document
@@ -99,8 +98,7 @@ def corridor(
             ranged,
             SavedOrbit(fit.orbit, fit_document(fit)).cautions if fit.orbit else [],
         )
-    for caution in cautions:
-        logging.getLogger("piazzi").warning(caution)
+    log_warnings(cautions)
     return Corridor(found)
 
 

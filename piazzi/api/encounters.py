@@ -1,6 +1,5 @@
 """`piazzi.encounters`: whose astrometry to fetch for a mass, and what has pulled on an object."""
 
-import logging
 import math
 import os
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 
 from piazzi.api._inputs import OrbitSources
 from piazzi.api._times import Date, as_tdb_days
-from piazzi.api._values import Names, as_names, frame
+from piazzi.api._values import Names, as_limit_au, as_names, frame, log_warnings
 from piazzi.api.fit import every_orbit
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.model import KernelFiles
@@ -77,10 +76,7 @@ def encounters(
     >>> found.time_utc[0][:4], round(found.distance_au[0].item(), 1)
     ('1834', 0.2)
     """
-    try:
-        within_au = None if within is None else float(within.to_value("au"))
-    except (AttributeError, ValueError, TypeError) as error:
-        raise InputError(f"`within` must be a Quantity of length, not {within!r}.") from error
+    within_au = as_limit_au(within)
     found = screen(catalogue, perturber, (start, stop), object, within_au, perturber_orbit, top)
     return frame(found.documents, columns=ENCOUNTER_KEYS)
 
@@ -128,8 +124,7 @@ def screen(
         problems[_PROBLEMS_SHOWN:] = [
             f"{len(problems):,} orbits in all were not propagated throughout."
         ]
-    for problem in problems:
-        logging.getLogger("piazzi").warning("%s", problem)
+    log_warnings(problems)
     documents = encounter_documents(found, by_object=not perturbers)
     kept = [each for each in documents if each["rank"] <= (top or math.inf)]
     return Screened(kept, perturbers, [body.designation for body in bodies])

@@ -1,6 +1,5 @@
 """`piazzi.mass`: the mass of a perturber, from its pull on test bodies."""
 
-import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -19,6 +18,7 @@ from piazzi.api._values import (
     as_numbers,
     flat_frame,
     frame,
+    log_warnings,
     quantity,
 )
 from piazzi.api.fit import every_orbit, unwrap_fits
@@ -330,8 +330,7 @@ def mass_search(
         source, str(perturber), perturber_orbit=perturber_orbit, object=object, config=config
     )
     [(rows, left_out)], _ = problem.search()
-    for line in left_out:
-        logging.getLogger("piazzi").warning(line)
+    log_warnings(left_out)
     return flat_frame(rows)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from piazzi.api._inputs import OrbitSources, as_orbit
 from piazzi.api._times import Date, Dates, as_tdb_days, date_range
-from piazzi.api._values import Names, SiteSource, as_names, frame, site_text
+from piazzi.api._values import Names, SiteSource, as_limit_au, as_names, frame, site_text
 from piazzi.api.fit import Fit, every_orbit, unwrap_fits
 from piazzi.api.orbit import OrbitSource, saved_orbit
 from piazzi.ephemeris.arrays import Floats, Mask
@@ -209,10 +209,7 @@ def close_approaches(
     >>> passes.distance_au.round(2).tolist()
     [1.59, 1.82]
     """
-    try:
-        within_au = None if within is None else float(within.to_value("au"))
-    except (AttributeError, ValueError, TypeError) as error:
-        raise InputError(f"`within` must be a Quantity of length, not {within!r}.") from error
+    within_au = as_limit_au(within)
     saved, met = saved_orbit(orbit, object), bodies_to_meet(bodies, orbit)
     documents = approach_documents(saved, start, stop, within_au, met)
     _log.warning(BEST_ORBIT_ONLY)

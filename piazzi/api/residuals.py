@@ -1,13 +1,12 @@
 """`piazzi.residuals`: observations against an orbit, with no refit."""
 
-import logging
 import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from piazzi.api._inputs import OrbitSources, Source, as_orbits, load_arcs
 from piazzi.api._setup import ConfigSource, Setup
-from piazzi.api._values import Names, frame
+from piazzi.api._values import Names, frame, log_warnings
 from piazzi.ephemeris.errors import InputError, PiazziError
 from piazzi.pipeline.documents.residuals import check_document, check_table
 from piazzi.pipeline.formats.residuals import residual_format, write_residuals
@@ -94,8 +93,7 @@ def residuals(
     <Residuals of 38 observations>
     """
     found, problems = find_residuals(orbit, source, object, config)
-    for problem in problems:
-        logging.getLogger("piazzi").warning(problem)
+    log_warnings(problems)
     return found
 
 

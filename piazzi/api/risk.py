@@ -1,6 +1,5 @@
 """`piazzi.risk`: which of the orbits that fit will hit, when, and with what probability."""
 
-import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from piazzi.api._inputs import OrbitSources, Source, load_fits
 from piazzi.api._setup import ConfigSource, Setup, as_setup
 from piazzi.api._times import Date, as_tdb_days
-from piazzi.api._values import Names, as_names, frame
+from piazzi.api._values import Names, as_names, frame, log_warnings
 from piazzi.api.fit import ByObject, lone, unwrap_fits
 from piazzi.api.orbit import Orbit, saved_orbit
 from piazzi.ephemeris.errors import InputError, PiazziError
@@ -201,8 +200,7 @@ def search_each(
     settings = replace(settings, **{key: v for key, v in options.items() if v is not None})
     targets = list(_targets(source, as_names(object), setup, jobs))
     for target in targets:
-        for caution in target.saved.cautions if target.saved else ():
-            logging.getLogger("piazzi").warning(caution)
+        log_warnings(target.saved.cautions if target.saved else ())
     search = partial(_search, settings=settings, alone=len(targets) == 1)
     return run_each(search, targets, usable_cores() if jobs is None else jobs)
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from piazzi.api._inputs import OrbitSources
+from piazzi.api._inputs import OrbitSources, picked
 from piazzi.api._setup import ConfigSource, as_setup
 from piazzi.api._times import Dates, Epoch, as_epoch_jd_tdb, as_tdb_days
 from piazzi.api._values import (
@@ -22,7 +22,6 @@ from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.timescales import tdb_days_to_utc, utc_to_tdb_days
 from piazzi.pipeline.core.observations import Observations
-from piazzi.pipeline.core.orbit import Orbit
 from piazzi.pipeline.formats.astrometry.read import NamedBytes
 from piazzi.pipeline.formats.astrometry.writing import (
     FORMATS,
@@ -31,7 +30,6 @@ from piazzi.pipeline.formats.astrometry.writing import (
     write_astrometry,
 )
 from piazzi.pipeline.formats.text.files import check_output
-from piazzi.pipeline.observations.selection import find_name
 from piazzi.pipeline.simulation import SimulationSettings, expand_dates, simulate_astrometry
 
 if TYPE_CHECKING:
@@ -153,7 +151,7 @@ def run_simulation(
     if output:
         perturbers = perturber_orbit if isinstance(perturber_orbit, list) else [perturber_orbit]
         check_output(output, [orbit, config, *perturbers])
-    orbits, tdb_days, setup = _pick(every_orbit(orbit), names), _days(at), as_setup(config)
+    orbits, tdb_days, setup = picked(every_orbit(orbit), names), _days(at), as_setup(config)
     if format == "obs80":  # It rounds the times, and each position must be true to its own.
         mjd, fraction = tdb_days_to_utc(tdb_days)
         tdb_days = utc_to_tdb_days(mjd, fraction.round(_OBS80_DECIMALS))
@@ -169,13 +167,6 @@ def run_simulation(
     if output:
         save_astrometry(output, simulated.text())
     return simulated
-
-
-def _pick(orbits: list[Orbit], names: list[str]) -> list[Orbit]:
-    if not (orbits and names):
-        return orbits
-    by_name = {orbit.designation: orbit for orbit in orbits}
-    return [by_name[name] for name in dict.fromkeys(find_name(name, by_name) for name in names)]
 
 
 def _days(at: Dates) -> Floats:

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from piazzi.api._times import Epoch, as_epoch_tdb_days
+from piazzi.api._values import record_frame
 from piazzi.api.orbit import Orbit
 from piazzi.ephemeris.errors import InputError
 from piazzi.flows.store.catalogue import Version, history
@@ -121,8 +122,7 @@ class Store:
     def stages(self, *, run: int | str = "latest") -> pd.DataFrame:
         """Each stage's seconds, and how many results it computed and reused."""
         with StoreReader(self) as store:
-            rows = [asdict(stage) for stage in store.stages(store.run(run).id)]
-        return pd.DataFrame(rows, columns=[field.name for field in fields(StageTiming)])
+            return record_frame(store.stages(store.run(run).id), StageTiming)
 
     def results(self, stage: str, *, run: int | str = "latest") -> pd.DataFrame:
         """The documents of any stage, such as "mass" or "weights", with nested keys dotted."""

@@ -7,12 +7,12 @@ import logging
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from piazzi.api._times import Epoch, as_epoch_tdb_days, as_span
-from piazzi.api._values import Names, as_names, frame
+from piazzi.api._values import Names, as_names, frame, record_frame
 from piazzi.flows.store import comparison
 from piazzi.flows.store.comparison import MassChange, OrbitChange, RunComparison, SettingChange
 from piazzi.flows.store.export import catalogue_file, export_run, replacing
@@ -90,9 +90,9 @@ def diff(
     return RunDiff(
         old_run=summary.old.id,
         new_run=summary.new.id,
-        settings=_table(summary.settings, SettingChange),
-        provenance=_table(summary.provenance, SettingChange),
-        masses=_table(summary.masses, MassChange),
+        settings=record_frame(summary.settings, SettingChange),
+        provenance=record_frame(summary.provenance, SettingChange),
+        masses=record_frame(summary.masses, MassChange),
         objects=frame(rows, columns=["object", "change", "shift_sigmas", *sides]),
     )
 
@@ -109,10 +109,6 @@ def comparing(
         summary = comparison.compare_runs(reader, *runs)
         ranked = comparison.changed_objects(reader, summary, limit)
         yield summary, comparison.orbit_changes(reader, summary, ranked)
-
-
-def _table(rows: Iterable[Any], kind: type) -> "pd.DataFrame":
-    return frame(list(map(asdict, rows)), columns=[field.name for field in fields(kind)])
 
 
 def _row(change: OrbitChange) -> list[object]:

@@ -7,7 +7,7 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any, BinaryIO
 
@@ -27,6 +27,17 @@ _SPELLINGS |= {"⁴": "4", "χ": "chi", "σ": "sigma", "Δ": "Delta", "µ": "u",
 
 def print_json(document: Mapping[str, Any]) -> None:
     print_line(json.dumps(document, allow_nan=False))
+
+
+def print_results(
+    documents: Iterable[Mapping[str, Any]], report: Callable[[], str], as_json: bool
+) -> None:
+    """A line of JSON for each document, or else the report for people."""
+    if as_json:
+        for document in documents:
+            print_json(document)
+    else:
+        print_text(report())
 
 
 def print_text(text: str = "") -> None:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from piazzi.cli._options import Files, Inputs, Jobs, option, with_option_groups
-from piazzi.cli._output import JsonFlag, print_json, print_text, warn
+from piazzi.cli._output import JsonFlag, print_results, warn
 from piazzi.ephemeris.errors import InputError
 
 
@@ -45,9 +45,5 @@ def calibrate(
         if not station:
             document = learned.to_document()
             lines, text = document["stations"], calibration_report(document, top)
-    if json:
-        for line in lines:
-            print_json(line)
-    else:
-        print_text(text)
+    print_results(lines, lambda: text, json)
     raise typer.Exit(0 if all(fit.outcome.succeeded for fit in fits) else 1)

@@ -1,11 +1,12 @@
 """`piazzi encounters`."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from piazzi.cli._options import option
-from piazzi.cli._output import JsonFlag, print_json, print_text, warn
+from piazzi.cli._output import JsonFlag, print_results, warn
 
 
 def encounters(
@@ -55,13 +56,9 @@ def encounters(
         api.check_config_path(output, [*catalogue, *(perturber_orbit or ())])
     names = [name.strip() for text in perturber or () for name in text.split(",")]
     found = api.screen(catalogue, names, (start, stop), object, within, perturber_orbit, top)
-    for document in found.documents if json else ():
-        print_json(document)
-    if not json:
-        perturbers = [each.name for each in found.perturbers]
-        print_text(
-            encounters_report(found.documents, perturbers, found.objects, top or api.USUAL_TOP)
-        )
+    perturbers, most = [each.name for each in found.perturbers], top or api.USUAL_TOP
+    report = partial(encounters_report, found.documents, perturbers, found.objects, most)
+    print_results(found.documents, report, json)
     if output:
         api.write_config(output, found, top)
         warn(f"Wrote {output}. Next: piazzi run {output}")

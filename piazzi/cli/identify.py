@@ -1,11 +1,12 @@
 """`piazzi identify`."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from piazzi.cli._options import Files, Inputs, option, with_option_groups
-from piazzi.cli._output import JsonFlag, print_json, print_text
+from piazzi.cli._output import JsonFlag, print_results
 
 
 @with_option_groups
@@ -40,8 +41,4 @@ def identify(
         object=inputs.object,
         config=inputs.setup(),
     )
-    if not json:
-        print_text(str(found))
-        return
-    for document in found.to_documents():
-        print_json(document)
+    print_results(found.to_documents(), partial(str, found), json)

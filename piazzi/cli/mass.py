@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from piazzi.cli._options import Files, Inputs, Jobs, Nongrav, option, with_option_groups
-from piazzi.cli._output import JsonFlag, print_json, print_text, warn
+from piazzi.cli._output import JsonFlag, print_json, print_results, print_text, warn
 from piazzi.ephemeris.errors import InputError
 
 if TYPE_CHECKING:
@@ -144,11 +144,8 @@ def _named(flag: str, texts: list[str] | None) -> dict[str, tuple[float, ...]]:
 def _show(masses: "list[Mass]", json: bool, tables: list[str] | None, figures: str | None) -> None:
     from piazzi.api.mass import save_mass_figures, write_masses
 
-    if json:
-        for one in masses:
-            print_json(one.to_document())
-    else:
-        print_text("\n\n".join(map(str, masses)))
+    documents = (one.to_document() for one in masses)
+    print_results(documents, lambda: "\n\n".join(map(str, masses)), json)
     for path in tables or ():
         write_masses(masses, path)
     if figures:

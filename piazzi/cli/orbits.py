@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from piazzi.cli._options import Epoch, Files, Inputs, Objects, SiteList, option, with_option_groups
-from piazzi.cli._output import JsonFlag, binary_output, print_json, print_text, warn
+from piazzi.cli._output import JsonFlag, binary_output, print_json, print_results, print_text, warn
 from piazzi.ephemeris.errors import InputError, PiazziError
 
 if TYPE_CHECKING:
@@ -169,10 +170,9 @@ def predict(
     def show_approaches(saved: "SavedOrbit") -> None:
         assert stop is not None
         documents = approach_documents(saved, start, stop, within, bodies)
-        for document in documents if json else ():
-            print_json(document)
-        if not json:
-            print_text(approaches_report(saved.orbit.designation, documents))
+        print_results(
+            documents, partial(approaches_report, saved.orbit.designation, documents), json
+        )
 
     if approaches:
         found, tell = read_orbit_file(path, object or ()), warn if json else print_text
@@ -217,7 +217,7 @@ def corridor(
         check_destination(output, files)
     source = files[0] if len(files) == 1 else files
     found = corridor(source, object=inputs.object, config=inputs.setup())
-    print_json(found.to_document()) if json else print_text(str(found))
+    print_results([found.to_document()], partial(str, found), json)
     if output:
         found.write(output)
 
@@ -240,11 +240,8 @@ def residuals(
     if output is not None:
         check_destination(output, [path, *files])
     found, problems = find_residuals(path, files, inputs.object, inputs.setup())
-    if json:
-        for document in found.to_documents():
-            print_json(document)
-    else:
-        print_text(residuals_report(found.to_documents(), every_row=all))
+    documents = found.to_documents()
+    print_results(documents, partial(residuals_report, documents, every_row=all), json)
     if output:
         found.write(output)
     for problem in problems:

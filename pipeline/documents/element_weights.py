@@ -10,15 +10,15 @@ from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.timescales import format_utc
 from piazzi.pipeline.core.fit import Fit
 from piazzi.pipeline.correction.element_equations import ElementEquations, solved
+from piazzi.pipeline.documents.orbit import SCHEMA
 from piazzi.pipeline.documents.residuals import residual_columns
 from piazzi.pipeline.documents.solution import determinants_document, jacobi_document
 from piazzi.pipeline.documents.values import Columns, Document, by_name, rows_of
-from piazzi.pipeline.documents.warnings import warnings_document
+from piazzi.pipeline.documents.warnings import to_digits, warnings_document
 from piazzi.pipeline.element_weights.analysis import OmittedGroup, WeightAnalysis, WeightSources
 from piazzi.pipeline.element_weights.forecast import Forecast
 from piazzi.pipeline.element_weights.law import ArcSelection, law_fails, law_misses
 
-SCHEMA = 1
 # A stored document keeps this many observations, stations and apparitions: those that matter most.
 ROWS_KEPT = 30
 _RESIDUAL_COLUMNS = (
@@ -122,7 +122,7 @@ def describe_failures(names: Sequence[str], selections: Sequence[ArcSelection]) 
             factor, way = max((misses[worst], "low"), (1 / misses[worst], "high"))
             sentences.append(
                 f"{name}: in {failures} of {len(selections) - 1} selections; at worst "
-                f'{float(f"{factor:.2g}"):g} times too {way}, for "{selections[worst].name}"'
+                f'{to_digits(factor, 2)} times too {way}, for "{selections[worst].name}"'
             )
     return sentences
 

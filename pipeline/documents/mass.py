@@ -10,6 +10,7 @@ import numpy as np
 from piazzi.ephemeris.constants import AU_KM, J2000_JD
 from piazzi.ephemeris.timescales import format_utc
 from piazzi.pipeline.core.arc import Arc
+from piazzi.pipeline.documents.orbit import SCHEMA
 from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.documents.warnings import warnings_document
 from piazzi.pipeline.mass.result import (
@@ -40,7 +41,7 @@ _RESIDUAL_COLUMNS = (
 def mass_document(result: MassResult) -> Document:
     estimate, discordant = result.estimate, result.discordant
     return {
-        "schema": 1,
+        "schema": SCHEMA,
         "perturber": result.perturber,
         "method": result.method,
         "simulated": result.simulated,
@@ -72,7 +73,7 @@ def ranking_documents(ranking: Ranking) -> list[Document]:
     """A row for each object that was ranked."""
     return [
         {
-            "schema": 1,
+            "schema": SCHEMA,
             "perturber": ranking.perturber,
             "rank": rank,
             "object": prospect.designation,

@@ -27,6 +27,7 @@ from piazzi.pipeline.correction.element_equations import ElementEquations, row_l
 from piazzi.pipeline.element_weights.settings import ForecastRequest, ForecastSettings
 from piazzi.pipeline.measurement.directions import observe
 from piazzi.pipeline.measurement.photometry import apparent_magnitude
+from piazzi.pipeline.prediction.sky import separation_deg
 
 _UNITS_IN_NAMES = {"au/day^2": "au_per_day2", "day": "days", "km": "km"}
 SAMPLES_A_NIGHT = 96  # a quarter of an hour apart, in which the sky turns by under 4°
@@ -187,14 +188,14 @@ def observable_nights(
     observer, up = site_states(site, times, ephemeris)[:, :3], zenith(site, times)
     target = trajectory.states(times)[:, :3] - observer
     sun = ephemeris.states("sun", times)[:, :3] - observer
-    altitude, elongation = 90 - _angle_deg(target, up), _angle_deg(target, sun)
+    altitude, elongation = 90 - separation_deg(target, up), separation_deg(target, sun)
 
     visible = times == nights.tdb_days.ravel()  # it has not hit a planet yet
     if site.is_geocentre:
         visible &= elongation >= settings.min_elongation_deg
     else:
         visible &= altitude >= settings.min_altitude_deg
-        visible &= 90 - _angle_deg(sun, up) <= settings.max_sun_altitude_deg
+        visible &= 90 - separation_deg(sun, up) <= settings.max_sun_altitude_deg
     merit = np.where(visible, np.nan_to_num(altitude), -np.inf).reshape(nights.tdb_days.shape)
     kept = np.flatnonzero(np.isfinite(merit).any(axis=1))
     best = kept * nights.tdb_days.shape[1] + merit[kept].argmax(axis=1)
@@ -245,9 +246,3 @@ def _parameter(target: str, model: ForceModel) -> tuple[str, str, float]:
     if body not in (*added, *model.perturbers):
         raise InputError(f"{body.title()} is not among the perturbers of this orbit.")
     return mass_parameter(body), f"gm_{body}_km3_s2", KM3_S2_PER_AU3_DAY2
-
-
-def _angle_deg(first: Floats, second: Floats) -> Floats:
-    sine, cosine = row_lengths(np.cross(first, second)), np.sum(first * second, axis=1)
-    angle: Floats = np.degrees(np.arctan2(sine, cosine))
-    return angle

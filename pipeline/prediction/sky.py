@@ -134,12 +134,12 @@ def predict_positions(
         magnitude=apparent_magnitude(orbit, target_au, view.observer_au, view.sun_au),
         observer_distance_au=positions.distance_au,
         sun_distance_au=np.linalg.norm(target_au - view.sun_au, axis=1),
-        elongation_deg=_angle_deg(direction, to_sun),
-        moon_separation_deg=_angle_deg(direction, moon_au - view.observer_au),
-        phase_angle_deg=_angle_deg(direction, target_au - view.sun_au),
-        altitude_deg=90 - _angle_deg(direction, up),
+        elongation_deg=separation_deg(direction, to_sun),
+        moon_separation_deg=separation_deg(direction, moon_au - view.observer_au),
+        phase_angle_deg=separation_deg(direction, target_au - view.sun_au),
+        altitude_deg=90 - separation_deg(direction, up),
         azimuth_deg=_azimuth_deg(direction, up, rotation_axis(times)),
-        sun_altitude_deg=90 - _angle_deg(to_sun, up),
+        sun_altitude_deg=90 - separation_deg(to_sun, up),
         region=region,
     )
 
@@ -172,7 +172,7 @@ class _View:
         return angles_rad
 
 
-def _angle_deg(a: Floats, b: Floats) -> Floats:
+def separation_deg(a: Floats, b: Floats) -> Floats:
     angle: Floats = np.arctan2(np.linalg.norm(np.cross(a, b), axis=1), np.vecdot(a, b))
     return np.degrees(angle)
 

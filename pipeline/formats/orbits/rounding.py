@@ -21,6 +21,7 @@ from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.pipeline.core.elements import transformed
 from piazzi.pipeline.core.orbit import Orbit
+from piazzi.pipeline.core.settings import LARGEST_MJD
 from piazzi.pipeline.documents.values import as_printed, number
 
 ALL_DIGITS = "Use the orbit as it was published, with all its digits."
@@ -38,7 +39,6 @@ _RAD_PER_DAY = math.sqrt(GM_SUN_AU3_DAY2)
 _RAD_PER_UNIT = {"deg": math.pi / 180, "tdb": _RAD_PER_DAY, "day": 1 / _RAD_PER_DAY}
 # A circle, a parabola or a body at perihelion is an assumption, and needs no digits.
 _ASSUMED = (0, 1, 360)
-_LARGEST_MJD = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +129,7 @@ class Rounding:
         """A midnight is exact, and beside a time of perihelion the epoch hardly matters."""
         if self.epoch is None or self.kind == "cometary":
             return 0.0
-        is_midnight = self.epoch % 1 == (0.5 if self.epoch > _LARGEST_MJD else 0)
+        is_midnight = self.epoch % 1 == (0.5 if self.epoch > LARGEST_MJD else 0)
         return 0.0 if is_midnight else _half_unit(self.epoch, [*self.printed.values(), self.epoch])
 
     @cached_property
