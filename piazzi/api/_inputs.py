@@ -1,8 +1,10 @@
 """From what a caller hands over to what the stages work on. Every job starts here."""
 
 import os
+import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Literal, TypeAlias, TypeVar, cast
 
 from piazzi.api._setup import ConfigSource, Setup, as_setup
@@ -18,14 +20,16 @@ from piazzi.pipeline.core.fit import Fit
 from piazzi.pipeline.core.observations import Astrometry
 from piazzi.pipeline.core.orbit import Orbit
 from piazzi.pipeline.error_model.settings import WeightRule
-from piazzi.pipeline.formats.astrometry.read import Sources, read_astrometry
+from piazzi.pipeline.formats.astrometry.read import Sources, expand_sources, read_astrometry
 from piazzi.pipeline.formats.orbits.files import read_orbits
+from piazzi.pipeline.formats.text.files import check_output, read_bytes
 from piazzi.pipeline.observations.selection import designations_in, find_lines, find_name, only
 from piazzi.pipeline.reports.fit import exclusion_lines
 
 Source: TypeAlias = "Sources | PublicFit | Sequence[PublicFit]"
 OrbitSources: TypeAlias = "OrbitSource | Sequence[OrbitSource]"
 Named = TypeVar("Named", Fit, Orbit)
+_RESIDUALS = re.compile(rb"residual_dec_arcsec|resDec")
 
 
 def load_arcs(
@@ -126,6 +130,22 @@ def _forcing_rules(astrometry: Astrometry, setup: Setup) -> tuple[WeightRule, ..
         for force, chosen in lines.items()
         for file, line in chosen
     )
+
+
+def check_output_among(path: str | os.PathLike[str], inputs: Sequence[object]) -> None:
+    """As `check_output`, where a folder or a pattern stands for the astrometry that it holds."""
+    check_output(path, inputs)
+    if not (target := Path(path).expanduser()).is_file():
+        return
+    for source in (each for each in inputs if isinstance(each, str | os.PathLike)):
+        try:
+            if not any(map(target.samefile, expand_sources(source))):
+                continue
+            read_astrometry(target)
+        except (InputError, OSError):
+            continue
+        if not _RESIDUALS.search(read_bytes(target)):  # The last run's may be written anew.
+            check_output(path, [target])
 
 
 def warn_of_losses(astrometry: Astrometry, arcs: Iterable[Arc]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from piazzi.api._inputs import Source, load_fits
+from piazzi.api._inputs import Source, check_output_among, load_fits
 from piazzi.api._setup import ConfigSource, Setup, as_setup
 from piazzi.api._values import Names, frame
 from piazzi.ephemeris.errors import InputError
@@ -18,7 +18,6 @@ from piazzi.pipeline.documents.calibration import calibration_document, station_
 from piazzi.pipeline.documents.residuals import residual_columns
 from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.formats.error_model import as_written, model_text, write_model
-from piazzi.pipeline.formats.text.files import check_output
 from piazzi.pipeline.prediction.stations import Interval, by_station, pooled, station_record
 from piazzi.pipeline.reports.calibration import calibration_report
 
@@ -115,7 +114,7 @@ def fits_to_learn_from(
 ) -> list[Fit]:
     """An output that cannot be written is refused before any work."""
     if output is not None:
-        check_output(output, source if isinstance(source, list | tuple) else [source])
+        check_output_among(output, source if isinstance(source, list | tuple) else [source])
     fits = load_fits(source, object, setup, jobs)
     if failed := [
         f"{fit.designation} ({fit.outcome})" for fit in fits if not fit.outcome.succeeded

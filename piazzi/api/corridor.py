@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
-from piazzi.api._inputs import Source, load_fits
+from piazzi.api._inputs import Source, check_output_among, load_fits
 from piazzi.api._setup import ConfigSource, Setup, as_setup
 from piazzi.api._values import Names, log_warnings
 from piazzi.api.orbit import Orbit, OrbitSource, saved_orbit
@@ -15,7 +15,7 @@ from piazzi.ephemeris.errors import InputError, PiazziError
 from piazzi.pipeline.documents.corridor import corridor_document
 from piazzi.pipeline.documents.fit import fit_document
 from piazzi.pipeline.formats.orbits.files import SavedOrbit, orbit_records
-from piazzi.pipeline.formats.text.files import check_output, read_bytes, write_text
+from piazzi.pipeline.formats.text.files import read_bytes, write_text
 from piazzi.pipeline.prediction import corridor as science
 from piazzi.pipeline.reports.prediction import corridor_report
 
@@ -110,7 +110,7 @@ def _is_orbit(source: object) -> bool:
 
 
 def check_destination(path: str | os.PathLike[str], inputs: Sequence[str] = ()) -> str:
-    check_output(os.fspath(path), inputs)
+    check_output_among(os.fspath(path), inputs)
     if (suffix := Path(path).suffix.lower()) not in (".geojson", ".json", ".html"):
         raise InputError(f"A corridor is saved as .geojson, .json or .html, not as {path}.")
     return suffix

@@ -4,13 +4,12 @@ import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
-from piazzi.api._inputs import OrbitSources, Source, as_orbits, load_arcs
+from piazzi.api._inputs import OrbitSources, Source, as_orbits, check_output_among, load_arcs
 from piazzi.api._setup import ConfigSource, Setup
 from piazzi.api._values import Names, frame, log_warnings
 from piazzi.ephemeris.errors import InputError, PiazziError
 from piazzi.pipeline.documents.residuals import check_document, check_table
 from piazzi.pipeline.formats.residuals import residual_format, write_residuals
-from piazzi.pipeline.formats.text.files import check_output
 from piazzi.pipeline.prediction.comparison import Check, check_observations
 from piazzi.pipeline.reports.prediction import residuals_report
 
@@ -122,4 +121,4 @@ def find_residuals(
 def check_destination(path: str, inputs: Sequence[str | None]) -> None:
     """Refuse, before any work, a file that cannot hold residuals or is one of the inputs."""
     residual_format(path)
-    check_output(path, inputs)
+    check_output_among(path, inputs)

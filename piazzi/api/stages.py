@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar, overload
 
 import numpy as np
 
-from piazzi.api._inputs import OrbitSources, jobs_for, load_arcs, with_starts
+from piazzi.api._inputs import OrbitSources, check_output_among, jobs_for, load_arcs, with_starts
 from piazzi.api._setup import ConfigSource, Law, Setup, as_setup
 from piazzi.api._times import Epoch
 from piazzi.api._values import Names, as_names, frame, quantity
@@ -26,7 +26,6 @@ from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.formats.astrometry.read import Sources
 from piazzi.pipeline.formats.residuals import residual_format
 from piazzi.pipeline.formats.text.delimited import write_csv
-from piazzi.pipeline.formats.text.files import check_output
 
 if TYPE_CHECKING:
     from astropy.units import Quantity
@@ -418,7 +417,7 @@ def check_tables(paths: Mapping[str, str | None], inputs: list[str | None]) -> N
     if (residuals := paths["residuals"]) is not None:
         residual_format(residuals)
     for path in filter(None, paths.values()):
-        check_output(path, inputs)
+        check_output_among(path, inputs)
 
 
 def write_tables(paths: Mapping[str, str | None], fits: list[Fit], setup: Setup) -> None:

@@ -281,6 +281,17 @@ def test_an_input_is_never_overwritten(cli, with_outlier):
     assert (result.status, with_outlier.read_text()) == (2, before)
 
 
+def test_astrometry_in_a_folder_is_never_overwritten(cli, tmp_path):
+    night = tmp_path / "night.csv"
+    cli("convert", CERES, "--output", night)
+    before = night.read_text()
+    for source in (tmp_path, tmp_path / "*.csv"):
+        result = cli("fit", source, "--residuals", night)
+        assert (result.status, night.read_text()) == (2, before)
+    outputs = ("--history", tmp_path / "history.csv", "--residuals", tmp_path / "residuals.csv")
+    assert [cli("fit", tmp_path, *outputs).status for _ in range(2)] == [0, 0]
+
+
 def test_json_is_alone_on_standard_output(cli, tmp_path):
     (tmp_path / "c.obs").write_text(CERES.read_text() + CERES.read_text().splitlines()[-1] + "\n")
     result = cli("fit", tmp_path / "c.obs", "--json")

@@ -186,8 +186,8 @@ def read_fields(
     radar = _radar(fields, faults)
     optical = np.broadcast_to(radar.get("kind", Kind.OPTICAL) == Kind.OPTICAL, len(fields))
     positions = read_positions(fields, settings, optical, times.mjd, faults)
-    placed = (positions["ra_rad"] < 2 * np.pi) & (abs(positions["dec_rad"]) <= np.pi / 2)
-    legible = (~np.isnan(times.mjd) | placed) & ~summaries
+    on_the_sky = (positions["ra_rad"] < 2 * np.pi) & (abs(positions["dec_rad"]) <= np.pi / 2)
+    legible = (~np.isnan(times.mjd) | on_the_sky) & ~summaries
     faults.note(fields.texts("mode", str.upper) == "OFF", "an offset from a planet, not a position")
     designations, provisional = read_names(fields, settings, legible, faults)
     technique, unknown_words = _technique(fields)

@@ -197,6 +197,6 @@ def check_output(path: str | os.PathLike[str], inputs: Iterable[object] = ()) ->
         if target.is_dir() or not target.parent.is_dir():
             cause = "it is a folder" if target.is_dir() else "its folder does not exist"
             raise InputError(f"{path}: cannot be written: {cause}")
-        sources = (Path(source) for source in inputs if isinstance(source, str | os.PathLike))
+        sources = (Path(one).expanduser() for one in inputs if isinstance(one, str | os.PathLike))
         if target.exists() and any(one.exists() and one.samefile(target) for one in sources):
             raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
