@@ -2,8 +2,9 @@
 
 An example is a `$` command of a `console` block with the lines below it, or a `python` block with
 the `text` block after it. A shown `...` stands for any lines, or within a line for any text. Words
-must agree, and whole numbers. A value printed with its sigma may be off by a tenth of that. Other
-figures may be off by one in their last digit, since another processor may round them the other way.
+must agree, and whole numbers. A value printed with its sigma may be off by a tenth of that, and a
+percentage by three points. Other figures may be off by one in their last digit, since another
+processor may round them the other way.
 """
 
 import difflib
@@ -21,6 +22,8 @@ from piazzi.flows.execution.environment import NO_TELEMETRY
 from tests.docs.pages import ROOT
 
 SHARE_OF_SIGMA = Decimal("0.1")
+# The standard error of a share of 200 samples is up to 3.5%.
+SAMPLING_PERCENT = 3
 _BLOCK = re.compile(
     r"^```console\n(?P<console>.*?)^```"
     r"|^```python\n(?P<python>.*?)^```(?:\n\n```text\n(?P<text>.*?)^```)?",
@@ -112,15 +115,17 @@ def _value(text):
 
 
 def _tolerance(figure):
+    value = _value(figure[0])
+    before, after = figure.string[: figure.start()], figure.string[figure.end() :]
+    if after.startswith("%"):
+        return SAMPLING_PERCENT
+    if before.endswith("± "):
+        return Decimal(10) ** (value.adjusted() - 1)  # A sigma is printed to two digits.
     # With thousands separators, as in 7,080, the zeros at the end only pad.
-    value = _value(figure[0]).normalize() if "," in figure[0] else _value(figure[0])
-    _, digits, exponent = value.as_tuple()
-    is_rounded = exponent != 0 and len(digits) > 1
-    sigma = _SIGMA.match(figure.string, figure.end())
-    return max(
-        Decimal(10) ** exponent if is_rounded else 0,
-        SHARE_OF_SIGMA * _value(sigma[1]) if sigma else 0,
-    )
+    _, digits, exponent = (value.normalize() if "," in figure[0] else value).as_tuple()
+    last_digit = Decimal(10) ** exponent if exponent != 0 and len(digits) > 1 else 0
+    sigma = _SIGMA.match(after)
+    return max(last_digit, SHARE_OF_SIGMA * _value(sigma[1])) if sigma else last_digit
 
 
 def refreshed(shown, printed):

@@ -24,7 +24,7 @@ def test_the_examples_print_what_is_shown(page, tmp_path, served):
         assert example.shown or not (example.is_python and printed), "Show what it prints."
 
 
-PRINTED = "1: converged\n38 used, RMS 7.14″\n  a  2.7700 ± 0.0050 au\nellipse 7,080 at 1e-07\n"
+PRINTED = "1: converged\n38 used, RMS 7.14″\n  a  2.7700 ± 0.0050 au\nellipse 7,080 at 1e-07, 86%\n"
 
 
 @pytest.mark.parametrize(
@@ -39,6 +39,9 @@ PRINTED = "1: converged\n38 used, RMS 7.14″\n  a  2.7700 ± 0.0050 au\nellipse
         ("7,080", "7,090", True),
         ("7,080", "7,110", False),
         ("38", "37", False),
+        ("86%", "88%", True),
+        ("86%", "80%", False),
+        ("0.0050", "0.0051", True),
         ("1e-07", "2e-07", False),
         ("converged", "partial", False),
         ("38 used, RMS 7.14″", "...", True),

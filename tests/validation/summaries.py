@@ -52,7 +52,7 @@ def single_objects(table):
 
 
 def batch_outcomes(table):
-    return table.shown("Batch", "Converged", "Underdetermined", "Other")
+    return table.shown("Batch", "Converged", "Underdetermined", "Other", table.header[-1])
 
 
 def reference_orbits(table):
@@ -90,16 +90,6 @@ def sparse_arcs(table):
     _, _, arcs, held, *_ = table.rows[-1]
     groups = short.each("{0} on {1} nights ({3} of {2})")
     return f"Of {arcs} arcs, {held} are held. The groups that fall short are: {groups}."
-
-
-def drifts(table):
-    agreeing = table.where("Agrees", "yes")
-    adopted, others = agreeing.where("Adopted", "yes"), agreeing.where("Adopted", "no")
-    return (
-        f"Adopted and agreeing, in au/day²: {adopted.each('{0} {1} = {2} ({4})')}. "
-        f"Agreeing but not adopted: {others.each('{0}')}. "
-        f"Disagreeing: {table.where('Agrees', '(?!yes).*').each('{0} {1} = {2} ({4})')}."
-    )
 
 
 def false_terms(table):
@@ -142,11 +132,7 @@ def planted_masses(table):
 
 
 def corridors(table):
-    missed = table.where("Held", "(?!yes).*")
-    return (
-        f"Real impactors' chances, by the hours observed: {table.each('{0}, {1} h, {3}')}. "
-        f"Corridors that miss the entry: {missed.each('{0}, {1} h')}."
-    )
+    return table.shown("Object", "Hours", "Chance", "Held")
 
 
 def published_risks(table):
@@ -162,7 +148,7 @@ def esa_impactors(table):
 
 
 def risk_of_2023_dw(table):
-    return f"2023 DW's risk, by the observations used: {table.each('{0}: {2} (wanted: {4})')}."
+    return table.shown("Observations", "In all", "Wanted")
 
 
 def risk_of_2024_yr4(table):
