@@ -122,8 +122,8 @@ def _deliver(store: StoreWriter, target: str, send: Sender, items: list[Item]) -
 
 def _senders(config: Config, events: bool) -> dict[str, Sender]:
     notify, senders = config.notify or Notify(), dict[str, Sender]()
-    for place, (name, url) in enumerate(notify.targets().items(), 1):
-        senders[name] = partial(_send_by_apprise, url, f"address {place}")
+    for number, (name, url) in enumerate(notify.targets().items(), 1):
+        senders[name] = partial(_send_by_apprise, url, f"address {number}")
     if notify.command:
         senders[alias("command", notify.command)] = partial(_run_command, config, notify.command)
     return senders | ({"Prefect": _emit} if events else {})

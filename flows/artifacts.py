@@ -59,7 +59,7 @@ def of_arcs(jobs: Sequence[Job]) -> None:
         return arc.designation, len(arc), len(arc.excluded), *typical
 
     header = ("object", "observations", "excluded", "median sigma ″", "mostly from")
-    leave_table("Weighed observations", header, map(row, jobs), len(jobs))
+    leave_table("Weighted observations", header, map(row, jobs), len(jobs))
 
 
 def of_tracklets(documents: Sequence[Document]) -> None:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from piazzi.ephemeris.errors import PiazziError
 from piazzi.flows import artifacts
-from piazzi.flows.execution.isolation import find_roots, weigh
+from piazzi.flows.execution.isolation import find_roots, weighted_jobs
 from piazzi.flows.execution.workers import DIED, uncached_task
 from piazzi.flows.planning.links import Links
 from piazzi.flows.run import OBJECT_SECONDS, Reducing
@@ -62,7 +62,7 @@ class _Linker:
     def verdicts(self) -> list[Identification]:
         links = self.links
         jobs = {job.arc.designation: job for job in self._jobs(links.due)}
-        # A tracklet that cannot be weighed is compared with nothing, and fails in its fit.
+        # A tracklet that cannot be weighted is compared with nothing, and fails in its fit.
         self.arcs = {name: job.arc[:0] if job.roots else job.arc for name, job in jobs.items()}
         arcs = list(self.arcs.values())
         known = known_orbits(links.outside, latest_night(arcs)) if links.outside else KnownOrbits()
@@ -128,7 +128,7 @@ class _Linker:
         for batch in self.catalogue.some(names):
             due = [n for n in batch.names if not unless.get(n, "").startswith(batch.digests[n])]
             if due:
-                yield from weigh(batch.astrometry(due), self.run.setup)
+                yield from weighted_jobs(batch.astrometry(due), self.run.setup)
 
     def _each(
         self, function: Callable[[Work], Any], items: Iterable[Work], count: int

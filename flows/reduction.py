@@ -8,7 +8,7 @@ from typing import Any
 
 from prefect import flow
 
-from piazzi.flows import linking, tasks, weighing
+from piazzi.flows import tasks, weighing
 from piazzi.flows.config import load_config
 from piazzi.flows.execution.chunk import Chunk, ChunkResults
 from piazzi.flows.execution.workers import Workers, uncached_task
@@ -66,8 +66,11 @@ def reduction(
 def reduce(run: Reducing) -> RunReport:
     """The whole run. `unless_stored` calls a task only if the store lacks its result."""
     config, done = run.config, run.workers.done
+    run.start_workers_early()
     sources = [read(run, source) for source in config.sources]
     if config.identify and sources:
+        from piazzi.flows import linking  # It imports much of SciPy, as would each worker.
+
         linking.identify(run)
     chunks = (chunk for batch in run.batches() for chunk in plan(run, batch, wait_for=sources))
     run.save(run.workers.over_chunks(reduce_chunk, chunks))

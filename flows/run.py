@@ -3,10 +3,12 @@
 import logging
 import platform
 import time
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any, Self
 
 from prefect import Task
@@ -56,14 +58,14 @@ MOST_WARNINGS = 1000
 # Rough costs of a fit, which decide only how the work is divided.
 OBJECT_SECONDS, OBSERVATION_SECONDS = 3e-3, 3e-5
 CHUNK_SECONDS = 4.0
+"""Long beside the 0.2 s that a chunk's tasks cost, and short for what a killed run loses."""
+CHUNKS_A_WORKER, LAST_CHUNK_SECONDS = 3, 0.5
+"""At least so many, and the last ones shorter, so that the workers finish at about one time."""
 TEST_BODY_FITS = 5.0
 """What the equations of a test body cost, in fits."""
 # A search for impacts takes no time or most of a minute, and which is not known before the fit.
 # So each object is taken to cost a share of one long search.
 RISK_SECONDS, MOST_RISK_SECONDS_AN_OBJECT = 30.0, 0.5
-"""Long beside the 0.2 s that a chunk's tasks cost, and short for what a killed run loses."""
-CHUNKS_A_WORKER = 3
-"""At least so many, so that the workers finish at about the same time."""
 
 _LOST: Document = {"error": "the process that worked on it died", "failed": True}
 _LASTING_ERRORS = (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError)
@@ -81,7 +83,7 @@ class Reducing:
         self.joint_results: list[object] = []
         self._lost: list[str] = []
         self._records: Counter[str] = Counter()
-        self._objects_done, self._share_done = 0, 0.0
+        self._objects_done, self._share_done, self._batches_cut = 0, 0.0, 0
         workers.serve(config)
         with ExitStack() as stack:
             stack.push(lambda _, error, __: tell_of_failure(config, error, events=linked))
@@ -109,6 +111,11 @@ class Reducing:
     def __exit__(self, *failure: Any) -> None:
         self._open.__exit__(*failure)
 
+    def start_workers_early(self) -> None:
+        """A first or forced run will fit all that it reads. Its workers can import meanwhile."""
+        if (self.planner.force or self.planner.previous_run is None) and not self.config.objects:
+            self.workers.start_early(OBSERVATION_SECONDS * self.reading.expected_records())
+
     def batches(self) -> Iterator[Batch]:
         """All that the sources held, regrouped by object."""
         self.reading.check()
@@ -134,8 +141,13 @@ class Reducing:
             for due, names in groups.items()
             for name in names
         }
+        self._batches_cut += 1
+        of_batch = sum(seconds.values())
+        later = of_batch * (batch_count - self._batches_cut + 1)
         for due, group in groups.items():
-            for names in self._filled(group, seconds, sum(seconds.values()) * batch_count):
+            costs = {name: seconds[name] for name in group}
+            later -= sum(costs.values())
+            for names in self._filled(costs, of_batch * batch_count, later):
                 chunk = Chunk(
                     self.setup, batch.astrometry(names), among(plan.of_stages, names), due
                 )
@@ -177,7 +189,7 @@ class Reducing:
         }
 
         def chunks() -> Iterator[Chunk]:
-            for names in self._filled([*seconds], seconds, sum(seconds.values())):
+            for names in self._filled(seconds, sum(seconds.values())):
                 chunk = self._chunk_of_fits(names)
                 chunk.fingerprints[stage] = {name: keys[name] for name in names}
                 chunk.due, chunk.mass_model = frozenset([stage]), model
@@ -265,22 +277,26 @@ class Reducing:
         )
 
     def _filled(
-        self, names: list[str], seconds: dict[str, float], expected_seconds: float
+        self, seconds: dict[str, float], total_seconds: float, later_seconds: float = 0.0
     ) -> Iterator[list[str]]:
-        """Engage workers for all that is expected, and cut these objects into chunks for them."""
-        workers = self.workers.engage(expected_seconds)
-        most = min(
-            CHUNK_SECONDS, expected_seconds / (CHUNKS_A_WORKER * workers if workers > 1 else 1)
-        )
-        chunk, filled = list[str](), 0.0
-        for name in names:
-            chunk.append(name)
-            filled += seconds[name]
-            if filled >= most or len(chunk) == self.config.execution.chunk_size:
-                yield chunk
-                chunk, filled = [], 0.0
-        if chunk:
-            yield chunk
+        """Engage workers for all that is expected, and cut these objects into chunks for them.
+
+        Of the total, `later_seconds` will follow these objects.
+        """
+        workers, most = self.workers.engage(total_seconds), CHUNK_SECONDS
+        names, ends = list(seconds), list(accumulate(seconds.values()))
+        first, done = 0, 0.0
+        while first < len(names):
+            left = ends[-1] - done
+            if workers > 1:
+                fair_share = max((left + later_seconds) / workers, LAST_CHUNK_SECONDS)
+                most = min(CHUNK_SECONDS, total_seconds / workers / CHUNKS_A_WORKER, fair_share)
+            # Equal parts, so that no scrap is left over.
+            parts = round(left / most)
+            last = bisect_left(ends, done + left / parts, first) + 1 if parts > 1 else len(names)
+            last = min(last, first + (self.config.execution.chunk_size or last))
+            yield names[first:last]
+            first, done = last, ends[last - 1]
 
     def _chunk_of_fits(self, names: list[str]) -> Chunk:
         """Of objects that this run has fitted, with nothing due."""
@@ -302,7 +318,7 @@ class Reducing:
             columns = self.store.cached_columns(FIT, fits.values())
             chunk.stored_fits = {n: (documents[key], columns.get(key)) for n, key in fits.items()}
             return
-        chunk.earlier_fits = self.planner.warm_starts(fits)
+        chunk.earlier_fits = self.planner.earlier_fits(fits)
         if PRELIMINARY not in chunk.due:
             documents = self.store.cached_documents(PRELIMINARY, roots.values())
             chunk.stored_roots = {name: documents[key] for name, key in roots.items()}
@@ -330,7 +346,8 @@ class Reducing:
     ) -> None:
         for stage, keys in fingerprints.items():
             seconds = results.seconds.get(stage, 0.0)
-            self.recording.save(stage, keys, results.packs.get(stage), seconds=seconds)
+            packed = results.packs.get(stage)
+            self.recording.save(stage, keys, packed, seconds=seconds, shifts=results.shifts)
         for warning in results.warnings:
             logging.getLogger("piazzi").warning("%s", warning)
         self._exclude_unusable(fingerprints[WEIGHTING], astrometry)
@@ -340,9 +357,9 @@ class Reducing:
 
     def _exclude_unusable(self, keys: dict[str, str], astrometry: Astrometry) -> None:
         """They are cited where they stand now, even if an earlier run found them elsewhere."""
-        weighed, unusable = self.store.cached_documents(WEIGHTING, keys.values()), []
+        weighted, unusable = self.store.cached_documents(WEIGHTING, keys.values()), []
         for name, key in keys.items():
-            if rows := weighed.get(key, {}).get("unusable"):
+            if rows := weighted.get(key, {}).get("unusable"):
                 own = only(astrometry, [name]).observations
                 unusable += [
                     Exclusion(str(own.file[row]), int(own.line[row]), name, reason)

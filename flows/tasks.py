@@ -7,7 +7,7 @@ result, and stops no other. Each leaves an artifact in Prefect's UI, and stores 
 from collections import UserDict
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from prefect import Task
 
@@ -15,7 +15,6 @@ from piazzi.api._inputs import OrbitSources, warn_of_losses, with_starts
 from piazzi.api._setup import ConfigSource, Setup, as_setup
 from piazzi.api.calibrate import learn
 from piazzi.api.fit import Fit, Fits, unwrap_fits
-from piazzi.api.identify import Identifications, identify_arcs, identify_settings
 from piazzi.api.stages import (
     Arc,
     Arcs,
@@ -30,7 +29,7 @@ from piazzi.ephemeris.timescales import parse_utc
 from piazzi.flows import artifacts
 from piazzi.flows.config import Config
 from piazzi.flows.config.sections import UserStage
-from piazzi.flows.execution.isolation import call_stage, describe_fault, find_roots, weigh
+from piazzi.flows.execution.isolation import call_stage, describe_fault, find_roots, weighted_jobs
 from piazzi.flows.execution.workers import Workers, uncached_task
 from piazzi.flows.store.encoding import Document
 from piazzi.pipeline import stages
@@ -50,6 +49,9 @@ from piazzi.pipeline.mass.estimate import Evidence
 from piazzi.pipeline.mass.model import MassModel, mass_model
 from piazzi.pipeline.risk.settings import RiskSettings
 from piazzi.pipeline.solvers.table import solve_table
+
+if TYPE_CHECKING:
+    from piazzi.api.identify import Identifications
 
 __all__ = [
     "calibrate",
@@ -71,7 +73,7 @@ _BODIES_A_TASK = 100
 
 @uncached_task("weighting")
 def prepare(source: Sources | Astrometry, config: ConfigSource | Setup = None) -> Arcs:
-    """Read astrometry and weigh it, as `piazzi.prepare` does.
+    """Read astrometry and weight it, as `piazzi.prepare` does.
 
     Parameters
     ----------
@@ -91,10 +93,10 @@ def prepare(source: Sources | Astrometry, config: ConfigSource | Setup = None) -
     """
     setup = as_setup(config)
     if isinstance(source, Astrometry):
-        jobs = weigh(source, setup)
+        jobs = weighted_jobs(source, setup)
     else:
         astrometry = read_astrometry(source, setup.read_settings())
-        jobs = weigh(astrometry, setup)
+        jobs = weighted_jobs(astrometry, setup)
         warn_of_losses(astrometry, (job.arc for job in jobs))
     artifacts.of_arcs(jobs)
     return Arcs(jobs)
@@ -103,7 +105,7 @@ def prepare(source: Sources | Astrometry, config: ConfigSource | Setup = None) -
 @uncached_task("identification")
 def identify(
     arcs: Arc | Iterable[Arc], catalogue: OrbitSources, config: ConfigSource | Setup = None
-) -> Identifications:
+) -> "Identifications":
     """Find the known object of each tracklet, as `piazzi.identify` does.
 
     Parameters
@@ -125,6 +127,8 @@ def identify(
     >>> identify(arcs, correct(preliminary(arcs)))
     <Tracklets: 1 clear>
     """
+    from piazzi.api.identify import identify_arcs, identify_settings  # With much of SciPy.
+
     tracklets = [job.arc for job in jobs_of_arcs(arcs)]
     found = identify_arcs(tracklets, catalogue, identify_settings(as_setup(config)))
     artifacts.of_tracklets(found.to_documents())

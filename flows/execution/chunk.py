@@ -23,10 +23,11 @@ from piazzi.api.stages import Arcs, Roots, jobs_of_arcs, jobs_of_roots
 from piazzi.ephemeris.errors import InputError, PiazziError
 from piazzi.ephemeris.state import State
 from piazzi.flows.config import Config
-from piazzi.flows.execution.isolation import weigh
+from piazzi.flows.execution.isolation import weighted_jobs
 from piazzi.flows.planning.fingerprints import source_digest
 from piazzi.flows.planning.plan import PRELIMINARY, WEIGHTING, Fingerprints, among
-from piazzi.flows.store.encoding import Columns, Document
+from piazzi.flows.store.comparison import shift_sigmas
+from piazzi.flows.store.encoding import Columns, Document, StoredDocument, load_document
 from piazzi.flows.store.packs import FIT, Pack, Result, pack
 from piazzi.pipeline import stages
 from piazzi.pipeline.batch import Job
@@ -52,6 +53,8 @@ class ChunkResults:
     def __init__(self) -> None:
         self.packs: dict[str, Pack] = {}
         self.seconds: dict[str, float] = {}
+        self.shifts: dict[str, float | None] = {}
+        """How far each refitted orbit has moved, which would cost the one writer an integration."""
         self.warnings: list[str] = []
         self.lost = False
         """The chunk's one object killed its worker."""
@@ -70,12 +73,12 @@ class Chunk:
         """Those that a correction that is due starts from."""
         self.stored_fits: Mapping[str, Stored] = {}
         """Those that later stages that are due work on."""
-        self.earlier_fits: Mapping[str, Document] = {}
+        self.earlier_fits: Mapping[str, StoredDocument] = {}
         """Of the objects whose observations alone have changed."""
         self.mass_model: MassModel | None = None
         self.share_an_object = 0.0
         """Of the whole catalogue."""
-        self._unweighed: set[str] = set()
+        self._unweighted: set[str] = set()
         self._source = source_digest()
 
     @property
@@ -89,6 +92,8 @@ class Chunk:
             raise PiazziError("A worker has another version of piazzi. Install the same on all.")
         assert self.setup.config is not None
         self.results = ChunkResults()
+        refitted = self.earlier_fits.keys() & self.names
+        self._earlier = {name: load_document(self.earlier_fits[name]) for name in refitted}
         with noted_warnings() as self.results.warnings:
             yield self.setup.config, cast("Setup", quote(self.setup))
 
@@ -101,38 +106,39 @@ class Chunk:
     ) -> Value:
         """The task's result, kept for the store; or the same made from what the store has.
 
-        Weighing is done in any case, since the arcs are not stored.
+        Weighting is done in any case, since the arcs are not stored.
         """
         if stage not in self.due and stage != WEIGHTING:
             return cast("Value", self._recalled(stage, args[0]))
         began = time.perf_counter()
         value = task(*args, **kwargs)
         if stage == WEIGHTING and stage not in self.due:
-            self._note_unweighed(cast("Arcs", value))
+            self._note_unweighted(cast("Arcs", value))
         if stage in self.due:
             keys, forms = self.fingerprints[stage], self._stored_forms(stage, value)
             self.results.packs[stage] = pack(
-                stage, (Result(keys[n], *form, n not in self._unweighed) for n, form in forms)
+                stage, (Result(keys[n], *form, n not in self._unweighted) for n, form in forms)
             )
         self.results.seconds[stage] = time.perf_counter() - began
         return value
 
     def fits(self) -> Fits:
-        """The stored ones, with their arcs weighed again."""
+        """The stored ones, with their arcs weighted again."""
         fits = []
-        for arc, _, roots, _ in weigh(self.astrometry, self.setup):
+        for arc, _, roots, _ in weighted_jobs(self.astrometry, self.setup):
             document, columns = self.stored_fits[arc.designation]
             if roots and document["state"]:
-                raise PiazziError(f"{arc.designation} cannot be weighed again: {roots.failure}")
+                raise PiazziError(f"{arc.designation} cannot be weighted again: {roots.failure}")
             fits.append(fit_from_document(document, arc, columns if document["state"] else None))
         return Fits(fits)
 
     def earlier_orbits(self) -> Sequence[PublicOrbit]:
-        """Not as a plain list, which Prefect would walk through."""
+        """Only a converged orbit is a fair start. Prefect would walk through a plain list."""
         orbits: UserList[PublicOrbit] = UserList()
-        for name in self.earlier_fits.keys() & self.names:
+        for fit in self._earlier.values():
             with suppress(InputError):  # Then it is fitted from scratch.
-                orbits.append(PublicOrbit(orbit_from_document(self.earlier_fits[name])))
+                if fit["outcome"] == Outcome.CONVERGED:
+                    orbits.append(PublicOrbit(orbit_from_document(fit)))
         return orbits
 
     def halves(self) -> Iterator["Chunk"]:
@@ -169,21 +175,25 @@ class Chunk:
                 assert job.roots is not None
                 yield job.arc.designation, (_roots_document(job.roots), None)
         elif stage == FIT:
-            yield from ((fit.designation, _stored_fit(fit)) for fit in unwrap_fits(value))
+            for fit in unwrap_fits(value):
+                document, columns = _stored_fit(fit)
+                if earlier := self._earlier.get(fit.designation):
+                    self.results.shifts[fit.designation] = shift_sigmas(earlier, document)
+                yield fit.designation, (document, columns)
         else:
             yield from ((name, (document, None)) for name, document in value.items())
 
-    def _note_unweighed(self, arcs: Arcs) -> None:
+    def _note_unweighted(self, arcs: Arcs) -> None:
         """A user's rule that fails after all is an accident, whose results must not be reused."""
         for job in jobs_of_arcs(arcs):
             if job.roots:
-                self._unweighed.add(job.arc.designation)
+                self._unweighted.add(job.arc.designation)
                 logging.getLogger("piazzi").warning(
                     "%s: %s", job.arc.designation, job.roots.failure
                 )
 
     def _recalled(self, stage: str, before: Any) -> Roots | Fits | None:
-        """An object that could not be weighed stays failed, since its arc has other weights."""
+        """An object that could not be weighted stays failed, since its arc has other weights."""
         if stage == PRELIMINARY:
             roots = {name: _roots_from_document(d) for name, d in self.stored_roots.items()}
             jobs = jobs_of_arcs(before)
@@ -195,7 +205,7 @@ class Chunk:
         return None
 
     def _stored_fit_of(self, job: Job) -> Fit:
-        if job.arc.designation in self._unweighed:
+        if job.arc.designation in self._unweighted:
             return job.fit()
         document, columns = self.stored_fits[job.arc.designation]
         return fit_from_document(document, job.arc, columns)

@@ -36,7 +36,7 @@ def call_stage(stage: UserStage, fits: Fit, seconds: float) -> Document:
         return {"error": describe_fault(error), "failed": True}
 
 
-def weigh(astrometry: Astrometry, setup: Setup) -> list[Job]:
+def weighted_jobs(astrometry: Astrometry, setup: Setup) -> list[Job]:
     """A user's weighting rule sees many objects at once, and may fail on just one of them."""
     names = designations_in(astrometry)
     if not any(setup.weight_settings(name).plugin for name in ("", *names)):
@@ -47,7 +47,7 @@ def weigh(astrometry: Astrometry, setup: Setup) -> list[Job]:
     except (Exception, SystemExit) as error:
         if len(names) > 1:
             halves = names[: len(names) // 2], names[len(names) // 2 :]
-            return [job for half in halves for job in weigh(only(astrometry, half), setup)]
+            return [job for half in halves for job in weighted_jobs(only(astrometry, half), setup)]
         own = setup.settings.of(names[0])
         plain = stages.Settings(replace(own.weighting, plugin=None), own.fitting)
         [arc] = stages.prepare(astrometry, plain)

@@ -11,6 +11,7 @@ from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from functools import partial
+from importlib import import_module
 from multiprocessing import resource_tracker
 from typing import Any, ParamSpec, Self, TypeVar
 
@@ -33,8 +34,8 @@ Arguments = ParamSpec("Arguments")
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-WORKER_START_SECONDS = 3.0
-"""About what a new process spends on imports. Less work than twice this is done where it is."""
+LITTLE_SECONDS = 6.0
+"""Less work is done where it is, since a new process spends up to half as long on imports."""
 DESERTED_SECONDS = 120.0
 """How long a cluster may be without workers before the run gives up."""
 DIED = object()
@@ -92,12 +93,20 @@ class Workers:
     def engage(self, expected_seconds: float) -> int:
         """Get ready for so much work, and say how many tasks can then run at once."""
         execution = self._config.execution
-        is_little = expected_seconds < 2 * WORKER_START_SECONDS
-        wanted = execution.workers or (1 if is_little else usable_cores())
+        wanted = execution.workers or (1 if expected_seconds < LITTLE_SECONDS else usable_cores())
         # A plug-in that crashes must not take the run with it.
         if self._runner is None and (wanted > 1 or self._config.plugins or execution.uses_dask):
             self._start(wanted)
         return self.count
+
+    def start_early(self, expected_seconds: float) -> None:
+        """Start this machine's processes now, which its pool would do only for the first tasks."""
+        if expected_seconds >= LITTLE_SECONDS and not self._config.execution.uses_dask:
+            self.engage(expected_seconds)
+            if executor := getattr(self._runner, "_executor", None):
+                with children_deaf_to_interrupts():
+                    for _ in range(self.count):
+                        executor.submit(int)
 
     def over_chunks(
         self, task: Task[[Chunk], ChunkResults], chunks: Iterable[Chunk]
@@ -257,9 +266,10 @@ def _dask() -> Any:
 
 def become_worker() -> None:
     # Searching Prefect's many objects for garbage, over and over, would take a tenth of a run.
-    gc.freeze()
     gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     end_with_parent()
+    import_module("piazzi.flows.reduction")
+    gc.freeze()
 
 
 @contextmanager

@@ -4,6 +4,7 @@ An object's observations may lie in any of the files, under any of its names. So
 is first set aside on disk, then dealt into buckets by the final name, and read a bucket at a time.
 """
 
+import copyreg
 import logging
 import pickle
 import tempfile
@@ -14,7 +15,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -39,8 +40,8 @@ from piazzi.pipeline.observations.merging import (
 )
 from piazzi.pipeline.observations.selection import only
 
-ROWS_IN_MEMORY = 60_000
-"""About 30 MB, and enough that the cost of each call on a batch is lost in that of its rows."""
+ROWS_IN_MEMORY = 150_000
+"""Under 80 MB, and enough that a batch's tasks cost little beside its fits."""
 _UNDEALT = -1
 _SHOWN = 10
 
@@ -53,8 +54,7 @@ class Batch:
     def __init__(self, astrometry: Astrometry) -> None:
         table = astrometry.observations
         objects = group(table.designation)
-        keys = (table.radar_value, table.dec_rad, table.ra_rad, table.station, table.kind)
-        order = np.lexsort((*keys, table.utc_day_fraction, table.utc_mjd, objects.codes))
+        order = _canonical_order(table, objects.codes)
         self.table: Observations = table[order]
         self.excluded: dict[str, list[Exclusion]] = defaultdict(list)
         for exclusion in astrometry.excluded:
@@ -88,8 +88,21 @@ class Batch:
         return Astrometry(self.table[np.concatenate(spans)], tuple(excluded))
 
 
+def _canonical_order(table: Observations, owners: Integers) -> Integers:
+    """By object and time. The few rows that tie are then sorted by all that was measured."""
+    days = table.utc_mjd + np.minimum(table.utc_day_fraction, 1.0)
+    order = np.lexsort((days, owners))
+    is_later = (np.diff(days[order]) > 0) | (np.diff(owners[order]) > 0)
+    tied = np.flatnonzero(~(np.append(True, is_later) & np.append(is_later, True))[: len(order)])
+    rows = order[tied]
+    measured = (table.radar_value, table.dec_rad, table.ra_rad, table.station, table.kind)
+    keys = (*measured, table.utc_day_fraction, table.utc_mjd, owners)
+    order[tied] = rows[np.lexsort([key[rows] for key in keys])]
+    return order
+
+
 class Arrivals:
-    """The order in which rival positions reached a reduction, whatever their files are called."""
+    """The order in which conflicting positions reached a reduction, whatever their files are called."""
 
     def __init__(self, store: StoreReader | None, reduction: str) -> None:
         self._store = store
@@ -100,9 +113,9 @@ class Arrivals:
         self.homes: Mapping[str, str] = {}
         """The object under which the previous run stored each tracklet that it joined."""
 
-    def __call__(self, rivals: Observations) -> Integers:
-        keys, stored = _position_keys(rivals), set[str]()
-        new = set(rivals.designation[[key not in self.order for key in keys]].tolist())
+    def __call__(self, positions: Observations) -> Integers:
+        keys, stored = _position_keys(positions), set[str]()
+        new = set(positions.designation[[key not in self.order for key in keys]].tolist())
         new |= {self.homes[name] for name in new & self.homes.keys()}
         if new and self._store and self._previous:
             before = stored_astrometry(self._store, self._previous.id, sorted(new))
@@ -246,19 +259,32 @@ def _joined(parts: list[Astrometry]) -> Astrometry:
     return Astrometry.concatenate(parts) if parts else Astrometry(Observations.of(0))
 
 
+def _compacted(table: Observations) -> tuple[Any, ...]:
+    """NumPy would pickle every cell of a column that repeats one value, as most of them do."""
+    columns = {name: c[:1] if c.strides == (0,) else c for name, c in vars(table).items()}
+    return _expanded, (len(table), columns)
+
+
+def _expanded(count: int, columns: dict[str, Any]) -> Observations:
+    return Observations.of(count, **columns)
+
+
+copyreg.pickle(Observations, _compacted)
+
+
 class _Shelf:
     """A temporary file with no name, so that nothing is left of it however the process ends."""
 
     def __init__(self) -> None:
         self._file: IO[bytes] | None = None
-        self._places: dict[int, list[int]] = defaultdict(list)
+        self._offsets: dict[int, list[int]] = defaultdict(list)
 
     def put(self, label: int, part: Astrometry) -> None:
         if not len(part.observations) and not part.excluded:
             return
         try:
             self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
-            self._places[label].append(self._file.seek(0, 2))
+            self._offsets[label].append(self._file.seek(0, 2))
             pickle.dump(part, self._file, pickle.HIGHEST_PROTOCOL)
             self._file.flush()
         except OSError as error:
@@ -269,13 +295,13 @@ class _Shelf:
 
     def take(self, label: int) -> list[Astrometry]:
         parts = list(self.read(label))
-        del self._places[label]
+        del self._offsets[label]
         return parts
 
     def read(self, label: int) -> Iterator[Astrometry]:
-        for place in self._places[label]:
+        for offset in self._offsets[label]:
             assert self._file is not None
-            self._file.seek(place)
+            self._file.seek(offset)
             yield pickle.load(self._file)
 
     def close(self) -> None:

@@ -111,17 +111,22 @@ def content_matrix(table: Observations) -> Floats:
     """A row of numbers for each observation, which differs if anything measured differs."""
     columns = [column for name, column in vars(table).items() if name not in _WHEREABOUTS]
     matrix = np.empty((len(table), len(columns)), "<f8")
-    for place, column in enumerate(columns):
-        matrix[:, place] = column if column.dtype.kind in "biuf" else _text_numbers(column)
-    matrix[np.isnan(matrix)] = np.nan  # There are many NaNs, and they hash differently.
+    # Most columns repeat their first value, and a matrix fills far faster by rows than by columns.
+    if len(table):
+        matrix[:] = [_numbers(column[:1])[0] for column in columns]
+    for index, column in enumerate(columns):
+        if column.strides != (0,):
+            matrix[:, index] = _numbers(column)
     return matrix
 
 
 def span_digests(matrix: Floats, edges: Iterable[int]) -> list[bytes]:
-    return [blake2b(matrix[first:last].tobytes()).digest() for first, last in pairwise(edges)]
+    return [blake2b(matrix[first:last].data).digest() for first, last in pairwise(edges)]
 
 
-def _text_numbers(column: Any) -> Any:
+def _numbers(column: Any) -> Any:
+    if column.dtype.kind in "biuf":
+        return np.where(np.isnan(column), np.nan, column)  # The many NaNs hash differently.
     texts = group(column)
     # 13 hexadecimal digits are what a float holds exactly.
     return texts.spread([int(digest(text)[:13], 16) for text in texts.values], float)

@@ -25,7 +25,7 @@ from piazzi.flows.planning.fingerprints import (
     source_digest,
     why_changed,
 )
-from piazzi.flows.store.encoding import Document
+from piazzi.flows.store.encoding import StoredDocument
 from piazzi.flows.store.packs import (
     CALIBRATE,
     FIT,
@@ -36,7 +36,6 @@ from piazzi.flows.store.packs import (
     WEIGHTS,
 )
 from piazzi.flows.store.reader import StoreReader
-from piazzi.pipeline.core.fit import Outcome
 from piazzi.pipeline.core.plugins import is_plugin
 from piazzi.pipeline.documents.orbit import orbit_document
 from piazzi.pipeline.error_model.sigmas import matching_rows
@@ -163,14 +162,14 @@ class Planner:
     def is_due(self, stage: JointStage) -> bool:
         return bool(self.unstored(stage.name, {key: key for key in stage.subjects}))
 
-    def warm_starts(self, fits: dict[str, str]) -> dict[str, Document]:
-        """Only a sound orbit found under the same settings is a fair one to start from."""
+    def earlier_fits(self, fits: dict[str, str]) -> dict[str, StoredDocument]:
+        """The previous run's, still encoded, of the objects whose observations alone differ."""
         if self.force or self.store is None or self.previous_run is None:
             return {}
         before = self.previous(FIT, set(fits))
         names = [name for name, old in before.items() if only_observations_changed(old, fits[name])]
-        earlier = self.store.documents(self.previous_run, FIT, names)
-        return {name: fit for name, fit in earlier.items() if fit["outcome"] == Outcome.CONVERGED}
+        batches = self.store.batches(self.previous_run, FIT, names)
+        return {name: stored for batch in batches for name, stored in batch.items()}
 
     def explain(self, plan: Plan) -> Iterator[Recomputation]:
         for stage, due in plan.due.items():

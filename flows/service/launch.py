@@ -15,7 +15,6 @@ from piazzi.flows.alerts import telling_of_refusal
 from piazzi.flows.config import Config, load_config
 from piazzi.flows.config.examples import find_config
 from piazzi.flows.config.load import concealed
-from piazzi.flows.execution.environment import OBJECTS_BETWEEN_COLLECTIONS
 from piazzi.flows.service.server import Server, prefect_server
 from piazzi.flows.store.database import explained
 from piazzi.flows.store.writer import StoreWriter
@@ -30,7 +29,6 @@ class Served(NamedTuple):
 
 def launch(path: str, overrides: Sequence[str] = (), *, force: bool = False) -> list[RunReport]:
     """A report for the reduction, or one for each of its sweep."""
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     with _tidy_on_sigterm(), _output_to_stderr():
         return _launch(path, overrides, force)
 

@@ -29,6 +29,7 @@ from piazzi.pipeline.mass.perturbers import check_perturbers
 from piazzi.pipeline.simulation import SimulationSettings, simulate_astrometry
 
 log = logging.getLogger("piazzi")
+_RECORD_BYTES = 81
 _ASTROMETRY_SUFFIXES = {
     *(".obs80", ".obs", ".mpc", ".psv", ".xml", ".ades"),
     *(".csv", ".tsv", ".ecsv", ".rwo", ".rad"),
@@ -61,6 +62,15 @@ class SourceReader:
         elif source.run is not None:
             self._recall(source.run)
         return self.inputs[before:]
+
+    def expected_records(self) -> int:
+        """A rough count, from the sizes of the files, before any is read."""
+        size_bytes = 0
+        for source in self.config.sources:
+            with suppress(InputError, OSError):  # Reading will say what is wrong.
+                listed = list_sources(source.path) if source.path else ()
+                size_bytes += sum(f.stat().st_size for f, _ in listed if isinstance(f, Path))
+        return size_bytes // _RECORD_BYTES
 
     def check(self) -> None:
         """A mistyped name should not come to light only after every object has been fitted."""
@@ -109,7 +119,7 @@ class SourceReader:
         config = self.config
         ours = (config.store_folder, *config.written_files, *config.model_files)
         ours += config.sweep_outputs
-        return any(Path(path).is_relative_to(os.path.realpath(str(place))) for place in ours)
+        return any(Path(path).is_relative_to(os.path.realpath(str(own))) for own in ours)
 
     def _fetch(
         self, fetch: Callable[[str, MpcSettings], NamedBytes], designations: tuple[str, ...]

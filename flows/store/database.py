@@ -49,7 +49,7 @@ def primary_code(error: sqlite3.Error) -> int:
 
 @contextmanager
 def explained(folder: Path) -> Iterator[None]:
-    """Turn the failures that a user can mend into messages. Faults of the code pass through."""
+    """Turn the failures that a user can fix into messages. Faults of the code pass through."""
     try:
         yield
     except sqlite3.Error as error:

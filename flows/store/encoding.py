@@ -11,6 +11,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from piazzi.pipeline.core.grouping import group
+from piazzi.pipeline.core.observations import join_columns
+
 Document = dict[str, Any]
 Columns = Mapping[str, NDArray[Any]]
 
@@ -64,21 +67,37 @@ def _plain(value: object) -> object:
     return value
 
 
-def join_columns(parts: Sequence[Columns]) -> pa.Table:
-    return pa.table({name: _array(np.concatenate([p[name] for p in parts])) for name in parts[0]})
+def join_tables(parts: Sequence[Columns]) -> pa.Table:
+    """One after another. Saying that no cell is null spares Parquet a third of its work."""
+    arrays = {name: _array(join_columns([part[name] for part in parts])) for name in parts[0]}
+    fields = [pa.field(name, array.type, nullable=False) for name, array in arrays.items()]
+    return pa.Table.from_arrays(list(arrays.values()), schema=pa.schema(fields))
 
 
-def _array(values: NDArray[Any]) -> pa.Array:
-    try:
-        return pa.array(values)
-    except UnicodeError:
-        return pa.array([valid_text(text) for text in values])
+def _array(column: NDArray[Any]) -> pa.Array:
+    """From buffers, since `pa.array` converts text cell by cell, and imports pandas."""
+    if column.dtype.kind in "OU":
+        texts = group(column)
+        codes = _array(texts.codes.astype(np.int32))
+        return pa.DictionaryArray.from_arrays(codes, _text_array(texts.values), safe=False)
+    content = np.packbits(column, bitorder="little") if column.dtype == bool else column
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(content))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), buffers)
+
+
+def _text_array(texts: list[str]) -> pa.Array:
+    encoded = [valid_text(text).encode() for text in texts]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(texts), buffers)
 
 
 def to_parquet(table: pa.Table) -> bytes:
+    """Without Arrow's own schema, so that a dictionary of texts is read back as plain text."""
     sink = pa.BufferOutputStream()
-    texts = [field.name for field in table.schema if pa.types.is_string(field.type)]
-    pq.write_table(table, sink, compression="zstd", use_dictionary=texts, write_statistics=False)
+    texts = [field.name for field in table.schema if not pa.types.is_primitive(field.type)]
+    plain = {"write_statistics": False, "store_schema": False}
+    pq.write_table(table, sink, compression="zstd", use_dictionary=texts, **plain)
     return bytes(sink.getvalue())
 
 

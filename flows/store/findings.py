@@ -20,8 +20,8 @@ CERTAIN = "certain"
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _ECHOES = ("weights_only_a_guide", "weights_lack_radar")
 """Warnings that only repeat what the fit has said."""
-_MEND_SOURCE = "Mend the file, or take it out of the config's sources."
-_MEND_STAGE = "Mend the cause, and run again with --force."
+_FIX_SOURCE = "Correct the file, or take it out of the config's sources."
+_FIX_STAGE = "Fix the cause, and run again with --force."
 
 Renaming = Callable[[str], str]
 """Gives the name under which a run holds the observations that bear another."""
@@ -99,7 +99,7 @@ def of_run(
         if is_unread or (is_silent and _is_undecided(store, run, each)):
             yield each
     yield from gone.values()
-    yield from (problem(Kind.SOURCE_FAILED, text, _MEND_SOURCE) for text in unread)
+    yield from (problem(Kind.SOURCE_FAILED, text, _FIX_SOURCE) for text in unread)
     yield from warned
     yield from _failed_fits(store, run)
     yield from _jumps(store, run, [each for each in standing if each.kind == Kind.JUMPED])
@@ -151,7 +151,7 @@ def _of_documents(store: StoreReader, run: int) -> Iterator[Finding]:
         if has_failed(document):
             kind, text = Kind.STAGE_FAILED, str(document["error"])
             yield Finding(
-                kind, stage, subject, kind, "", f"The stage {stage} failed: {text}", _MEND_STAGE
+                kind, stage, subject, kind, "", f"The stage {stage} failed: {text}", _FIX_STAGE
             )
         if stage == FIT:
             document = warnings_document(fit_cautions(document))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
-from piazzi.flows.store.encoding import Columns, join_columns, store_document, to_parquet
+from piazzi.flows.store.encoding import Columns, join_tables, store_document, to_parquet
 from piazzi.flows.store.packs import OBSERVATIONS, Entry, Pack, Part
 from piazzi.pipeline.core.observations import Astrometry, Exclusion, Observations
 
@@ -25,7 +25,7 @@ def observations_pack(
         Entry(fingerprint, store_document(_document(excluded)), True, None, count)
         for fingerprint, count, excluded in objects
     ]
-    return Pack(OBSERVATIONS, [Part(entries, to_parquet(join_columns([vars(table)])))])
+    return Pack(OBSERVATIONS, [Part(entries, to_parquet(join_tables([vars(table)])))])
 
 
 def stored_astrometry(store: "StoreReader", run: int, designations: list[str]) -> Astrometry:

@@ -35,8 +35,8 @@ def latest_night(tracklets: Iterable[Arc]) -> float:
 
 def store_at(path: str) -> Path | None:
     """The folder, if the path is that of a store or of its database."""
-    place = Path(path).expanduser()
-    return place if place.is_dir() else place.parent if place.name == FILE_NAME else None
+    given = Path(path).expanduser()
+    return given if given.is_dir() else given.parent if given.name == FILE_NAME else None
 
 
 def is_known(fit: Document) -> bool:

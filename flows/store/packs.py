@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from piazzi.flows.store.encoding import (
     Columns,
     StoredDocument,
-    join_columns,
+    join_tables,
     store_document,
     to_parquet,
     valid_text,
@@ -91,7 +91,7 @@ def _layout(columns: Columns) -> object:
 
 def _part(stage: str, results: list[Result]) -> Part:
     tables = [result.columns for result in results if result.columns]
-    parquet = to_parquet(join_columns(tables)) if tables else None
+    parquet = to_parquet(join_tables(tables)) if tables else None
     return Part([_entry(stage, result) for result in results], parquet)
 
 

@@ -187,8 +187,18 @@ def _add_format_2(connection: sqlite3.Connection) -> None:
 
 def insert_row(connection: sqlite3.Connection, table: str, *values: object) -> int:
     """Gives its rowid."""
-    query = f"INSERT INTO {table} VALUES ({', '.join('?' * len(values))})"
-    return connection.execute(query, values).lastrowid or 0
+    return insert_rows(connection, table, [values])[0]
+
+
+def insert_rows(
+    connection: sqlite3.Connection, table: str, rows: Sequence[Sequence[object]]
+) -> range:
+    """Gives the rowids that SQLite chose, which within a transaction follow one another."""
+    if rows:
+        marks = ", ".join("?" * len(rows[0]))
+        connection.executemany(f"INSERT INTO {table} VALUES ({marks})", rows)
+    [(last,)] = connection.execute("SELECT last_insert_rowid()")
+    return range(last + 1 - len(rows), last + 1)
 
 
 MIGRATIONS: Sequence[Migration] = (_create_format_1, _add_format_2)

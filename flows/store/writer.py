@@ -15,7 +15,6 @@ from piazzi.flows.store import locks
 from piazzi.flows.store.comparison import shift_sigmas
 from piazzi.flows.store.database import StoreError
 from piazzi.flows.store.encoding import (
-    StoredDocument,
     from_json,
     from_parquet,
     load_document,
@@ -25,7 +24,7 @@ from piazzi.flows.store.encoding import (
 )
 from piazzi.flows.store.packs import FIT, Entry, Pack, Part
 from piazzi.flows.store.reader import Status, StoreReader
-from piazzi.flows.store.schema import insert_row
+from piazzi.flows.store.schema import insert_row, insert_rows
 from piazzi.pipeline.core.observations import Exclusion
 
 
@@ -116,10 +115,12 @@ class Recording:
         computed: Pack | None = None,
         *,
         seconds: float = 0.0,
+        shifts: Mapping[str, float | None] = {},
     ) -> None:
         """Give each subject its result: from `computed` if it is there, else from the store.
 
         `seconds` is added to the stage's time. With no subjects, that is all that happens.
+        `shifts` has those of fits from the previous run's that are known already, in sigmas.
         """
         parts = computed.parts if computed else []
         fresh = {entry.fingerprint for part in parts for entry in part.entries}
@@ -135,7 +136,7 @@ class Recording:
             )
             self._count_work(connection, stage, seconds, len(results) - len(reused), len(reused))
             if stage == FIT:
-                self._mark_changes(connection, results)
+                self._mark_changes(connection, results, shifts)
                 self._count_outcomes(connection, list(results.values()))
 
     def end(self, status: Status, message: str = "") -> None:
@@ -153,24 +154,40 @@ class Recording:
             parquet = None
             if part.parquet is not None:
                 parquet = insert_parquet(connection, part.parquet, firsts[-1])
-            for entry, first in zip(part.entries, firsts, strict=False):
-                row = (entry.fingerprint, entry.reusable, parquet, first, entry.row_count)
-                result = insert_row(connection, "results", None, pack.stage, *row, entry.document)
-                if entry.summary and entry.orbit:
-                    insert_row(connection, "fits", result, *entry.summary)
-                    insert_row(connection, "orbits", result, *entry.orbit)
-                if entry.flagged:
-                    insert_row(connection, "flagged", result)
+            rows = [
+                (None, pack.stage, e.fingerprint, e.reusable, parquet, at, e.row_count, e.document)
+                for e, at in zip(part.entries, firsts, strict=False)
+            ]
+            added = list(zip(insert_rows(connection, "results", rows), part.entries, strict=True))
+            insert_rows(connection, "fits", [(n, *e.summary) for n, e in added if e.summary])
+            insert_rows(connection, "orbits", [(n, *e.orbit) for n, e in added if e.orbit])
+            insert_rows(connection, "flagged", [(n,) for n, e in added if e.flagged])
 
-    def _mark_changes(self, connection: sqlite3.Connection, results: Mapping[str, int]) -> None:
+    def _mark_changes(
+        self,
+        connection: sqlite3.Connection,
+        results: Mapping[str, int],
+        shifts: Mapping[str, float | None],
+    ) -> None:
         """Note which objects are new since the previous run, and how far the others have moved."""
-        query = """SELECT fit.key, (SELECT document FROM results WHERE id = before.result),
-                       (SELECT document FROM results WHERE id = fit.value)
+
+        def shift(name: str, before: int) -> float | None:
+            if name in shifts:
+                return shifts[name]
+            query = "SELECT document FROM results WHERE id = ?"
+            fits = (self._store.database.value(query, (n,)) for n in (before, results[name]))
+            return shift_sigmas(*map(load_document, fits))
+
+        query = """SELECT fit.key, before.result, outcome
                    FROM json_each(?) AS fit LEFT JOIN members AS before
                        ON run = ? AND stage = ? AND subject = fit.key
+                   LEFT JOIN fits ON fits.result = before.result
                    WHERE before.result IS NOT fit.value"""
         differing = connection.execute(query, (to_json(results), self.previous_run, FIT))
-        marks = [(*_change(old, new), self.id, FIT, name) for name, old, new in differing]
+        marks = [
+            (before is None, outcome, before and shift(name, before), self.id, FIT, name)
+            for name, before, outcome in differing.fetchall()
+        ]
         connection.executemany(
             """UPDATE members SET new = ?, previous_outcome = ?, shift_sigmas = ?
                WHERE run = ? AND stage = ? AND subject = ?""",
@@ -196,16 +213,6 @@ class Recording:
         connection.execute(
             "UPDATE runs SET outcomes = ? WHERE id = ?", (to_json(outcomes), self.id)
         )
-
-
-def _change(
-    old: StoredDocument | None, new: StoredDocument
-) -> tuple[bool, str | None, float | None]:
-    """Whether the object is new, its previous outcome, and its shift."""
-    if old is None:
-        return True, None, None
-    before = load_document(old)
-    return False, before["outcome"], shift_sigmas(before, load_document(new))
 
 
 def insert_parquet(connection: sqlite3.Connection, content: bytes, row_count: int) -> int:

@@ -50,7 +50,7 @@ _CLOCK = re.compile(r"\d\d?:\d\d")
 def main(arguments: list[str] | None = None) -> None:
     """Run one command and exit with its status."""
     if arguments is None:
-        _set_up_process()
+        set_up_process()
         arguments = sys.argv[1:]
     try:
         with warnings_shown():
@@ -61,10 +61,12 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(UNUSABLE_INPUT)
 
 
-def _set_up_process() -> None:
+def set_up_process() -> None:
     spell_out_symbols()
     # Our matrices are too small for threads, which would only compete with our processes.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing makes many objects and no garbage. The default of 700 would slow it by a tenth.
+    gc.set_threshold(50_000)
     # Python's last sweep for garbage takes longer than a short fit, and frees nothing of use.
     atexit.register(gc.freeze)
 

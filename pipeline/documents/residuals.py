@@ -26,7 +26,7 @@ _KINDS = np.array(["optical", "delay", "doppler"])
 _FLAGS = np.array(["rejected", "used"])
 # Indexed by `Forced`, whose OUT is -1.
 _FORCED = np.array(["", "in", "out"])
-_WEIGHING = (
+_WEIGHTING = (
     *("bias_ra_cosdec_arcsec", "bias_dec_arcsec", "sigma_ra_cosdec_arcsec", "sigma_dec_arcsec"),
     *("correlation", "sigma_time_s", "sigma_source", "crowding"),
 )
@@ -38,16 +38,23 @@ def arc_columns(arc: Arc) -> Columns:
     return {
         "object": np.full(len(arc), arc.designation),
         "time_utc": np.asarray(format_utc(arc.tdb_days)),
+        **_observed_columns(arc),
+        **{name: getattr(arc, name) for name in _WEIGHTING},
+        "forced": _FORCED[arc.forced],
+        "file": observed.file,
+        "line": observed.line,
+    }
+
+
+def _observed_columns(arc: Arc) -> Columns:
+    observed = arc.observations
+    return {
         "jd_tdb": J2000_JD + arc.tdb_days,
         "kind": _KINDS[observed.kind],
         "station": observed.station,
         "catalogue": observed.catalogue,
         "ra_deg": np.degrees(observed.ra_rad),
         "dec_deg": np.degrees(observed.dec_rad),
-        **{name: getattr(arc, name) for name in _WEIGHING},
-        "forced": _FORCED[arc.forced],
-        "file": observed.file,
-        "line": observed.line,
     }
 
 
@@ -62,12 +69,7 @@ def residual_columns(fit: Fit) -> Columns:
     )
     along, across = along_and_across(values, rates)
     return {
-        "jd_tdb": J2000_JD + arc.tdb_days,
-        "kind": _KINDS[observed.kind],
-        "station": observed.station,
-        "catalogue": observed.catalogue,
-        "ra_deg": np.degrees(observed.ra_rad),
-        "dec_deg": np.degrees(observed.dec_rad),
+        **_observed_columns(arc),
         "residual_ra_cosdec_arcsec": values[:, 0],
         "residual_dec_arcsec": values[:, 1],
         "residual_along_arcsec": along,

@@ -3,6 +3,7 @@
 import hashlib
 import shutil
 
+import numpy as np
 import pytest
 
 import piazzi
@@ -14,6 +15,7 @@ from piazzi.flows.planning import catalogue
 from piazzi.flows.store.comparison import shift_sigmas
 from piazzi.flows.store.reader import StoreReader
 from piazzi.pipeline import stages
+from piazzi.pipeline.core.observations import Astrometry, Observations
 from piazzi.pipeline.core.settings import FitSettings
 from piazzi.pipeline.documents.fit import fit_document
 from piazzi.pipeline.formats.astrometry.read import read_astrometry
@@ -111,12 +113,33 @@ def test_a_changed_object_starts_from_its_last_orbit_and_ends_where_a_fresh_fit_
         (stage, "S000002", "observations changed") for stage in ("preliminary", "fit")
     }
     assert computed(reduced(config)) == {"preliminary": 1, "fit": 1}
-    warm = stored(tmp_path / "store")["S000002"]
+    before, warm = (stored(tmp_path / "store", run)["S000002"] for run in (1, 2))
+    with StoreReader(tmp_path / "store") as store:
+        moved = store.changes(2, ["S000002"])["S000002"]
+    assert moved == {"new": False, "reused": False, "shift_sigmas": shift_sigmas(before, warm)}
     cold = stored(reduced(config, force=True).store)["S000002"]
     assert warm["history"] != cold["history"]
     assert warm["observations"] == cold["observations"]
     assert warm["observations"]["rejected"] == 1
     assert shift_sigmas(warm, cold) < 0.05
+
+
+def test_a_batch_is_in_one_order_however_its_rows_came():
+    """By object, day, time of day, station and position. A leap second precedes the next day."""
+    rows = [
+        ("1", 57753, 0.5, "G96", 0.3),
+        ("1", 57753, 1 + 0.5 / 86400, "G96", 0.3),
+        ("1", 57754, 0.0, "703", 0.2),
+        ("1", 57754, 0.0, "G96", 0.1),
+        ("1", 57754, 0.0, "G96", 0.2),
+        ("1", 57754, 0.1, "703", 0.0),
+        ("2", 57754, 0.1, "691", 0.0),
+    ]
+    names = "designation", "utc_mjd", "utc_day_fraction", "station", "ra_rad"
+    columns = dict(zip(names, map(np.array, zip(*rows, strict=True)), strict=True))
+    table = Observations.of(len(rows), line=np.arange(len(rows)), **columns)
+    for order in ([5, 4, 3, 2, 1, 0, 6], [3, 6, 1, 5, 0, 4, 2]):
+        assert catalogue.Batch(Astrometry(table[order])).table.line.tolist() == [*range(len(rows))]
 
 
 def test_a_run_can_be_reprocessed_after_its_sources_have_gone(config, tmp_path):
