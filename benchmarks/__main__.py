@@ -11,6 +11,7 @@ from pathlib import Path
 
 from benchmarks import (
     fits,
+    flow,
     identify,
     instructions,
     masses,
@@ -27,6 +28,7 @@ from benchmarks.report import Section, duration, machine, markdown, write_betwee
 PAGE = ROOT / "docs" / "performance.md"
 ONLY_WHEN_COMPLETE = (
     "compilation",
+    "growth",
     "reading",
     "dashboard",
     "risk",
@@ -34,10 +36,12 @@ ONLY_WHEN_COMPLETE = (
     "masses",
     "encounters",
 )
+# The page has the targets of every case, and the tables of these. The terminal gets them all.
+ON_THE_PAGE = ("long", "full", "short", "flow", "refit", "catalogue", "compilation", "dashboard")
 Case = Callable[[], Section | list[Section]]
 
 
-def cases(data: Data, peers: list[Program], complete: bool, every_object: bool) -> dict[str, Case]:
+def cases(data: Data, peers: list[Program], every_object: bool) -> dict[str, Case]:
     comparison = partial(fits.compare, data=data, peers=peers, every_object=every_object)
     return {
         "propagation": partial(propagation.compare, peers),
@@ -49,7 +53,9 @@ def cases(data: Data, peers: list[Program], complete: bool, every_object: bool) 
         "compilation": partial(processes.first_use, data),
         "cores": partial(processes.two_cores, data),
         "large": scale.large_object,
-        "flow": partial(scale.flow_runs, complete),
+        "flow": partial(flow.overhead, data),
+        "refit": partial(flow.refit, data),
+        "growth": scale.growth,
         "reading": scale.reading_runs,
         "dashboard": scale.dashboard_runs,
         "identify": identify.nights,
@@ -61,9 +67,9 @@ def cases(data: Data, peers: list[Program], complete: bool, every_object: bool) 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     add, peers = parser.add_argument, [peer.name.lower() for peer in PEERS]
-    add("--cases", nargs="+", choices=list(cases(Data(), [], False, False)), help="run only these")
+    add("--cases", nargs="+", choices=list(cases(Data(), [], False)), help="run only these")
     add("--peers", nargs="*", choices=peers, default=peers, type=str.lower, help="or none")
-    add("--complete", action="store_true", help="every case and size")
+    add("--complete", action="store_true", help="every case")
     add("--every-object", action="store_true", help="no subsets for the slow peers")
     add("--data", type=Path, default=Data().folder, help="the folder of reference data")
     add("--write", action="store_true", help="replace the figures in docs/performance.md")
@@ -91,7 +97,7 @@ def run_case(name: str, case: Case) -> list[Section]:
 def main() -> None:
     options = parse_arguments()
     peers = [peer for peer in PEERS if peer.name.lower() in options.peers]
-    known = cases(Data(options.data.resolve()), peers, options.complete, options.every_object)
+    known = cases(Data(options.data.resolve()), peers, options.every_object)
     names = options.cases or [n for n in known if options.complete or n not in ONLY_WHEN_COMPLETE]
     command = " ".join(["python -m benchmarks", *_choices(options, peers)])
     preamble = f"From `{command}`. {machine(peers)}"
@@ -99,10 +105,14 @@ def main() -> None:
     example = ROOT / "configs" / "data" / "ceres.obs80"
     subprocess.run([sys.executable, "-m", "piazzi", "fit", example], stdout=subprocess.DEVNULL)
 
-    sections = [section for name in names for section in run_case(name, known[name])]
-    sections += scale.catalogue({k: v for one in sections for k, v in one.figures.items()})
-    print(text := markdown(preamble, sections))
+    found = {name: run_case(name, known[name]) for name in names}
+    figures = {k: v for section in found.get("flow", ()) for k, v in section.figures.items()}
+    found["catalogue"] = scale.catalogue(figures)
+    print(text := markdown(preamble, [section for each in found.values() for section in each]))
     if options.write:
+        for section in (s for name in found.keys() - ON_THE_PAGE for s in found[name]):
+            if section.rows:  # One that could not be measured must say so.
+                text = text.replace(f"\n\n{section.markdown()}", "")
         write_between_markers(PAGE, text)
 
 

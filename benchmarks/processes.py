@@ -9,9 +9,10 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
+from benchmarks.flow import renamed, times
 from benchmarks.inputs import Data, write_ades
 from benchmarks.programs import ONE_THREAD, NotMeasuredError
-from benchmarks.report import Section, Target, duration, figure
+from benchmarks.report import Section, Target, duration
 
 REPEATS = 5
 # Enough work that the start-up, which no second core shortens, is a small part of it.
@@ -50,18 +51,13 @@ def first_use(data: Data) -> Section:
 def two_cores(data: Data) -> Section:
     arcs = list(data.full_batch().values()) * BATCH_COPIES
     with TemporaryDirectory() as folder:
-        batch = {f"{100_000 + index}": rows for index, rows in enumerate(arcs)}
-        file = write_ades(Path(folder, "batch.csv"), batch)
+        file = write_ades(Path(folder, "batch.csv"), renamed(arcs, 0))
         one, two = (_wall_seconds(["fit", file, "--json", "--jobs", n]) for n in ("1", "2"))
     title = "Two cores against one, `piazzi fit`"
     rows = [("1", duration(one)), ("2", duration(two))]
     text = f"{len(arcs)} objects: the full batch {BATCH_COPIES} times over, under other names."
-    return Section(title, ("`--jobs`", "Time"), rows, text, [speedup_target(title, one / two)])
-
-
-def speedup_target(case: str, speedup: float) -> Target:
-    wanted = f"{LEAST_SPEEDUP} times"
-    return Target(case, wanted, f"{figure(speedup)} times", speedup >= LEAST_SPEEDUP)
+    target = times(title, one / two, LEAST_SPEEDUP)
+    return Section(title, ("`--jobs`", "Time"), rows, text, [target])
 
 
 def _wall_seconds(arguments: list, variables: Mapping[str, str] = {}) -> float:

@@ -1,21 +1,21 @@
 """How the cost grows with size, on simulated data, and what a whole catalogue would cost."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.fits import CASES, measure
+from benchmarks.fits import measure
+from benchmarks.flow import run_flow, served_folder, write_short_arcs
 from benchmarks.inputs import simulated_orbit, simulated_text
-from benchmarks.processes import speedup_target
 from benchmarks.programs import PIAZZI
 from benchmarks.report import Section, Target, duration, figure
 
 CATALOGUE_OBJECTS = 1_500_000
-CLUSTER_CORES = (2, 64, 512)
+CLUSTER_CORES = (2, 8, 64, 512)
 ARC_SIZES = (20_000, 200_000)
-MOST_OVERHEAD_PERCENT, MOST_PROCESS_MB = 25, 2000
+MOST_PROCESS_MB = 2000
 # Growth counts as linear while an object costs no more than this much of what it did.
 LINEAR_WITHIN = 1.25
 
@@ -38,53 +38,25 @@ def large_object() -> Section:
     return section
 
 
-def flow_runs(complete: bool) -> list[Section]:
-    from benchmarks import flow
-
-    figures = flow.run(sizes=(1_000, 10_000, 100_000) if complete else (1_000, 10_000))
-    return [_overhead(figures["overhead"]), _growth(figures["growth"])]
-
-
-def _overhead(figures: dict) -> Section:
-    names = {
-        "Bare fits, results thrown away": "bare_fits_seconds",
-        "`piazzi fit --json`": "fit_command_seconds",
-        "`piazzi run`, server running": "one_core_seconds",
-        "`piazzi run`, starting its own server": "with_temporary_server_seconds",
-        "`piazzi run`, server running, two cores": "two_cores_seconds",
-    }
-    rows = [(name, duration(figures[key])) for name, key in names.items()]
-    percent, wanted = figures["overhead_on_bare_fits_percent"], f"under {MOST_OVERHEAD_PERCENT}%"
-    targets = [
-        Target("The flow's overhead", wanted, f"{percent:.0f}%", percent < MOST_OVERHEAD_PERCENT),
-        speedup_target("Two cores against one, `piazzi run`", figures["two_cores_speedup"]),
-    ]
-    text = f"{figures['objects']:,} simulated objects of 12 observations, as whole processes."
-    added = figures["one_core_seconds"] - figures["bare_fits_seconds"]
-    costs = {"flow": added / figures["objects"], "speedup": figures["two_cores_speedup"]}
-    return Section("The flow's overhead", ("Run", "Time"), rows, text, targets, costs)
-
-
-def _growth(runs: list[dict]) -> Section:
-    header = ("Objects", "Time", "An object", "Largest process, MB", "Store, MB", "Unchanged rerun")
-    each = [run["seconds"] / run["objects"] for run in runs]
-    rows = [
-        (
-            *(f"{run['objects']:,}", duration(run["seconds"]), duration(seconds)),
-            *(figure(run["peak_process_mb"]), figure(run["store_mb"])),
-            duration(run["unchanged_rerun_seconds"]),
-        )
-        for run, seconds in zip(runs, each, strict=True)
-    ]
-    growth, peak_mb = each[-1] / each[-2], max(run["peak_process_mb"] for run in runs)
-    target = Target(
-        f"Growth to {runs[-1]['objects']:,} objects",
-        "linear, under 2 GB a process",
-        f"an object costs {growth:.2f} times what it does among {runs[-2]['objects']:,}; "
-        f"{figure(peak_mb)} MB",
-        growth <= LINEAR_WITHIN and peak_mb < MOST_PROCESS_MB,
-    )
-    return Section("Growth of the flow", header, rows, "The same, on two cores.", [target])
+def growth(sizes: Sequence[int] = (10_000, 100_000)) -> Section:
+    header = ("Objects", "Time", "Largest process, MB", "Store, MB", "Unchanged rerun")
+    section = Section("Growth of the flow", header, text="Simulated short arcs, on two cores.")
+    each, peak_mb = [], 0.0
+    with served_folder() as scratch:
+        for count in sizes:
+            sources = write_short_arcs(scratch / str(count), count)
+            first, again = (run_flow(sources, f"store-{count}", workers=2) for _ in range(2))
+            megabytes = figure(first["peak_process_mb"]), figure(first["store_mb"])
+            row = f"{count:,}", duration(first["seconds"]), *megabytes, duration(again["seconds"])
+            section.rows.append(row)
+            each.append(first["seconds"] / count)
+            peak_mb = max(peak_mb, first["peak_process_mb"])
+    ratio = each[-1] / each[0]
+    measured = f"{ratio:.2f} times an object's cost among {sizes[0]:,}; {figure(peak_mb)} MB"
+    is_met = ratio <= LINEAR_WITHIN and peak_mb < MOST_PROCESS_MB
+    case = f"Growth to {sizes[-1]:,} objects"
+    section.targets.append(Target(case, "linear, under 2 GB a process", measured, is_met))
+    return section
 
 
 def reading_runs() -> Section:
@@ -102,29 +74,21 @@ def reading_runs() -> Section:
 def dashboard_runs() -> Section:
     from benchmarks import dashboard
 
-    text = "A simulated catalogue: one real fit, copied under other names."
-    return Section("Store and dashboard", ("Figure", "Value"), [*_flatten(dashboard.run())], text)
-
-
-def _flatten(figures: dict, prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in figures.items():
-        name = prefix + key.replace("_", " ")
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{name}: ")
-        else:
-            yield name, figure(value) if isinstance(value, float) else str(value)
+    return dashboard.pages()
 
 
 def catalogue(figures: Mapping[str, float]) -> list[Section]:
-    """Nothing, unless both the full batch and the flow were measured."""
-    if not {CASES["full"].title, "flow"} <= figures.keys():
+    """Nothing, unless the flow was measured."""
+    if "writing" not in figures:
         return []
-    fit, flow, efficiency = figures[CASES["full"].title], figures["flow"], figures["speedup"] / 2
-    seconds = CATALOGUE_OBJECTS * (fit + flow)
+    reading = figures["reading"]
+    shared = 2 * (figures["run on two cores"] - reading)
+    unshared = max(figures["own process"] - reading, figures["writing"])
+    times = (CATALOGUE_OBJECTS * (reading + max(shared / n, unshared)) for n in CLUSTER_CORES)
     text = (
-        f"An object of the full batch takes {duration(fit)}, and the flow adds {duration(flow)}. "
-        f"So {CATALOGUE_OBJECTS:,} such objects take {duration(seconds)} of one core. Each row "
-        f"divides that by the cores, and by the {efficiency:.0%} efficiency measured on two."
+        f"{CATALOGUE_OBJECTS:,} numbered asteroids; no cluster was measured. One process reads "
+        f"each in {duration(reading)}, then plans and writes it in {duration(unshared)}. "
+        f"So more than {shared / unshared:.0f} cores gain nothing."
     )
-    rows = [(str(cores), duration(seconds / cores / efficiency)) for cores in CLUSTER_CORES]
-    return [Section("The whole catalogue, on paper", ("Cores", "Time"), rows, text)]
+    header, row = ("Cores", *map(str, CLUSTER_CORES)), ("Time", *map(duration, times))
+    return [Section("The whole catalogue, on paper", header, [row], text)]
