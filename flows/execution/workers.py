@@ -49,6 +49,24 @@ def uncached_task(name: str) -> Callable[[Callable[Arguments, Value]], Task[Argu
     return lambda function: Task(function, name, cache_policy=NO_CACHE, persist_result=False)
 
 
+class _Pool(ProcessPoolTaskRunner):
+    """Prefect's processes. Where its internals are not as expected, what is added here lapses."""
+
+    def __enter__(self) -> Self:
+        super().__enter__()
+        # A worker that dies while sending an event keeps the queue locked, and we could never exit.
+        if queue := getattr(self, "_subprocess_message_queue", None):
+            queue.cancel_join_thread()
+        return self
+
+    def start_all(self, count: int) -> None:
+        """Each process would otherwise start only with its first task."""
+        if executor := getattr(self, "_executor", None):
+            with children_deaf_to_interrupts():
+                for _ in range(count):
+                    executor.submit(int)
+
+
 class Workers:
     """Starts processes only once there is work for them, since most nights there is little."""
 
@@ -73,7 +91,7 @@ class Workers:
 
     def __exit__(self, _kind: object, failure: BaseException | None, _traceback: object) -> None:
         _in_use.reset(self._token)
-        if failure and isinstance(self._runner, ProcessPoolTaskRunner):
+        if failure and isinstance(self._runner, _Pool):
             # Its shutdown would wait for the chunks in hand, which nobody will store now.
             for process in set(multiprocessing.active_children()) - self._strangers:
                 process.terminate()
@@ -100,13 +118,11 @@ class Workers:
         return self.count
 
     def start_early(self, expected_seconds: float) -> None:
-        """Start this machine's processes now, which its pool would do only for the first tasks."""
+        """Start this machine's processes now, if so much work is sure to come."""
         if expected_seconds >= LITTLE_SECONDS and not self._config.execution.uses_dask:
             self.engage(expected_seconds)
-            if executor := getattr(self._runner, "_executor", None):
-                with children_deaf_to_interrupts():
-                    for _ in range(self.count):
-                        executor.submit(int)
+            if isinstance(self._runner, _Pool):
+                self._runner.start_all(self.count)
 
     def over_chunks(
         self, task: Task[[Chunk], ChunkResults], chunks: Iterable[Chunk]
@@ -223,7 +239,7 @@ class Workers:
                 _dask().capacity(self._runner) or self._config.execution.workers or usable_cores()
             )
         else:
-            pool = ProcessPoolTaskRunner(count, initializer=become_worker)
+            pool = _Pool(count, initializer=become_worker)
             self._runner = self._running.enter_context(pool)
 
     def _stop(self) -> None:

@@ -102,7 +102,7 @@ def _canonical_order(table: Observations, owners: Integers) -> Integers:
 
 
 class Arrivals:
-    """The order in which conflicting positions reached a reduction, whatever their files are called."""
+    """The order in which conflicting positions reached a reduction, whatever the files' names."""
 
     def __init__(self, store: StoreReader | None, reduction: str) -> None:
         self._store = store

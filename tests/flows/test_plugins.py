@@ -72,6 +72,14 @@ def fatal(fits):
     os._exit(3)
 
 
+def fatal_while_sending(fits):
+    from prefect.logging import handlers
+
+    [queue] = handlers._api_log_sink.args
+    queue._wlock.acquire()
+    os._exit(3)
+
+
 def endless(places):
     time.sleep(3600)
 """
@@ -186,6 +194,14 @@ def test_a_stage_of_the_run_that_raises_or_kills_its_worker_costs_only_itself(co
     assert died == "The stage fatal failed for test: the process that worked on it died"
     assert raised.startswith("The stage wrong failed for test: UnitConversionError")
     assert stored(report["store"], stage="census")["test"]["objects"] == 4
+
+
+@pytest.mark.long
+def test_a_run_ends_though_its_worker_died_while_sending_an_event(config, served):
+    stage = "{name: fatal, function: 'mine:fatal_while_sending', scope: run}"
+    [report] = run_json(config, f"--set=stages=[{stage}]", env=served, status=1)
+    [died] = report["problems"]
+    assert died.endswith("the process that worked on it died")
 
 
 @pytest.mark.parametrize(
