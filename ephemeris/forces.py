@@ -17,6 +17,7 @@ from piazzi.ephemeris.lanes import (
     components,
     dot,
     lanes,
+    largest,
     load,
     power,
     sqrt,
@@ -24,7 +25,7 @@ from piazzi.ephemeris.lanes import (
     vectors,
 )
 from piazzi.ephemeris.model import DELAY_TERM, NONGRAV_TERMS
-from piazzi.ephemeris.node_cache import NodeCache
+from piazzi.ephemeris.node_cache import MAJOR_COUNT, NodeCache
 
 SUN, EARTH = BODY_NAMES.index("sun"), BODY_NAMES.index("earth")
 FIRST_MASS_PARAMETER = len(NONGRAV_TERMS)
@@ -36,6 +37,8 @@ _ra, _dec = math.radians(286.13), math.radians(63.87)
 _SUN_POLE = math.cos(_dec) * math.cos(_ra), math.cos(_dec) * math.sin(_ra), math.sin(_dec)
 # The Earth's pole precesses by X = 2004.19″ T, Y = -22.41″ T² (IERS Conventions 2010, eq. 5.16).
 _POLE_X_RAD, _POLE_Y_RAD = 2004.19 * ARCSEC_RAD, -22.41 * ARCSEC_RAD
+# Farther off, neither figure changes the gradient of gravity by a part in 10¹⁰.
+_FIGURE_REACH_AU = 0.7
 
 
 class Forces(NamedTuple):
@@ -66,15 +69,36 @@ def inverse_square(towards: Vectors) -> Vectors:
 
 
 @inlined
-def perturbation(
-    forces: Forces, cache: NodeCache, slot: int, tdb_days: float, r: Vectors, v: Vectors
+def planets_pull(forces: Forces, cache: NodeCache, slot: int, r: Vectors) -> tuple[Vectors, Lanes]:
+    """The Newtonian pull of the major bodies but the Sun, and their potential."""
+    return _pull(forces, cache, slot, r, SUN + 1, MAJOR_COUNT)
+
+
+@inlined
+def weak_forces(
+    forces: Forces,
+    cache: NodeCache,
+    slot: int,
+    tdb_days: float,
+    r: Vectors,
+    v: Vectors,
+    of_planets: Lanes,
 ) -> Vectors:
-    """Everything but the Sun's Newtonian pull."""
+    """Everything but the Newtonian pull of the Sun and the planets, whose potential is given."""
+    a, of_asteroids = _pull(forces, cache, slot, r, MAJOR_COUNT, len(forces.gm))
     from_sun = r - load(cache.positions, (slot, SUN))
-    potential = forces.gm[SUN] / sqrt(dot(from_sun, from_sun))
-    a = vectors(0.0, 0.0, 0.0)
+    potential = of_asteroids + of_planets + forces.gm[SUN] / sqrt(dot(from_sun, from_sun))
+    a += _relativity(forces, cache, slot, r, v, potential)
+    return a + _figures(forces, cache, slot, tdb_days, r) + _outgassing(forces, cache, slot, r, v)
+
+
+@inlined
+def _pull(
+    forces: Forces, cache: NodeCache, slot: int, r: Vectors, first_body: int, stop_body: int
+) -> tuple[Vectors, Lanes]:
+    a, potential = vectors(0.0, 0.0, 0.0), lanes(0.0)
     # From the lightest to the heaviest, roughly, so that small terms keep their digits.
-    for body in range(len(forces.gm) - 1, SUN, -1):
+    for body in range(stop_body - 1, first_body - 1, -1):
         if forces.gm[body] != 0.0:
             towards = load(cache.positions, (slot, body)) - r
             inverse = 1.0 / sqrt(dot(towards, towards))
@@ -82,17 +106,23 @@ def perturbation(
             a += forces.gm[body] * inverse * inverse * inverse * towards
         if forces.gm_change[body] != 0.0:
             a += forces.gm_change[body] * _per_unit_gm(cache, slot, body, r)
-
-    a += _relativity(forces, cache, slot, r, v, potential)
-    return a + _figures_and_outgassing(forces, cache, slot, tdb_days, r, v)
+    return a, potential
 
 
 @inlined
 def faint_forces(
-    forces: Forces, cache: NodeCache, slot: int, tdb_days: float, r: Vectors, v: Vectors
+    forces: Forces,
+    cache: NodeCache,
+    slot: int,
+    tdb_days: float,
+    r: Vectors,
+    v: Vectors,
+    is_near: bool,
 ) -> Vectors:
     """What `gravity_gradient` leaves out, with relativity cut down to the Sun's main term."""
-    a = _figures_and_outgassing(forces, cache, slot, tdb_days, r, v)
+    a = _outgassing(forces, cache, slot, r, v)
+    if is_near:
+        a += _figures(forces, cache, slot, tdb_days, r)
     if forces.relativistic_bodies == 0:
         return a
     gm, from_sun = forces.gm[SUN], r - load(cache.positions, (slot, SUN))
@@ -102,17 +132,29 @@ def faint_forces(
 
 
 @inlined
-def _figures_and_outgassing(
-    forces: Forces, cache: NodeCache, slot: int, tdb_days: float, r: Vectors, v: Vectors
-) -> Vectors:
+def is_near_a_figure(cache: NodeCache, slot: int, r: Vectors) -> bool:
+    """Whether the flattening of the Sun or the Earth matters to the partials."""
+    for body in (SUN, EARTH):
+        towards = load(cache.positions, (slot, body)) - r
+        if largest(_FIGURE_REACH_AU**2 - dot(towards, towards)) > 0.0:
+            return True
+    return False
+
+
+@inlined
+def _figures(forces: Forces, cache: NodeCache, slot: int, tdb_days: float, r: Vectors) -> Vectors:
     from_sun = r - load(cache.positions, (slot, SUN))
     a = forces.gm[SUN] * _figure(forces.sun_zonals, from_sun, vectors(*_SUN_POLE))
     from_earth = r - load(cache.positions, (slot, EARTH))
-    a += forces.gm[EARTH] * _figure(forces.earth_zonals, from_earth, _earth_pole(tdb_days))
+    return a + forces.gm[EARTH] * _figure(forces.earth_zonals, from_earth, _earth_pole(tdb_days))
+
+
+@inlined
+def _outgassing(forces: Forces, cache: NodeCache, slot: int, r: Vectors, v: Vectors) -> Vectors:
     a1, a2, a3 = forces.nongrav
-    if a1 != 0.0 or a2 != 0.0 or a3 != 0.0:
-        a += _nongravitational(forces, cache, slot, r, v, (a1, a2, a3))[0]
-    return a
+    if a1 == 0.0 and a2 == 0.0 and a3 == 0.0:
+        return vectors(0.0, 0.0, 0.0)
+    return _nongravitational(forces, cache, slot, r, v, (a1, a2, a3))[0]
 
 
 @inlined

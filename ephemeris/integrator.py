@@ -17,8 +17,10 @@ from piazzi.ephemeris.forces import (
     faint_forces,
     gravity_gradient,
     inverse_square,
+    is_near_a_figure,
     parameter_partial,
-    perturbation,
+    planets_pull,
+    weak_forces,
 )
 from piazzi.ephemeris.lanes import (
     NODE_COUNT,
@@ -52,6 +54,11 @@ _VELOCITY_LIMIT_AU_PER_DAY = 1e-16
 # The iterations stop at these relative changes; each gains a factor of about 100 or more.
 _GUESSED, _SETTLED = 1e-5, 1e-14
 _MAX_ITERATIONS = 12
+# A force changes by at most so many times the relative change of the velocity within a step,
+# since no step is much longer than the time that it takes to pass a perturber.
+_WEAK_STEEPNESS = 8.0
+# Steps are far shorter than this at the surface of any body.
+_NEAR_A_SURFACE_DAYS = 4.0
 
 # The change of a variation's last iteration; the error that it leaves is a hundred times less.
 _VARIATION_SETTLED = 1e-8
@@ -146,6 +153,11 @@ def _greatest_length(a: Vectors) -> float:
 
 
 @inlined
+def _greatest_ratio(a: Vectors, b: Vectors) -> float:
+    return math.sqrt(largest(dot(a, a) / dot(b, b)))
+
+
+@inlined
 def _position_and_velocity(start: Floats, column: int) -> tuple[Vectors, Vectors]:
     position = vectors(start[column, 0], start[column, 1], start[column, 2])
     return position, vectors(start[column, 3], start[column, 4], start[column, 5])
@@ -210,18 +222,25 @@ def _solve_motion(
     """
     r0, v0 = _position_and_velocity(start, 0)
     gm, sun = forces.gm[SUN], load(cache.positions, (slot, SUN))
-    rest = vectors(0.0, 0.0, 0.0)
+    rest = weak = vectors(0.0, 0.0, 0.0)
     a = _fall_to_sun(gm, sun, start, step_days, gm * inverse_square(sun - r0), rest, _GUESSED)
 
-    previous_change = 0.0
-    for _ in range(_MAX_ITERATIONS):
+    # The weak forces cost the most and change the least, so they are usually summed only once.
+    previous_change, weak_error, negligible = 0.0, math.inf, 0.01 * _VELOCITY_LIMIT_AU_PER_DAY
+    for iteration in range(_MAX_ITERATIONS):
         r, v = node_positions(r0, v0, a, step_days), node_velocities(v0, a, step_days)
-        correction = perturbation(forces, cache, slot, tdb_days, r, v) - rest
+        pull, potential = planets_pull(forces, cache, slot, r)
+        if iteration > 0 and weak_error > negligible:
+            weak, weak_error = weak_forces(forces, cache, slot, tdb_days, r, v, potential), 0.0
+        correction = pull + weak - rest
         rest += correction
         a = _fall_to_sun(gm, sun, start, step_days, a + correction, rest, _SETTLED)
-        # The changes shrink geometrically, so the next is about change² / previous_change.
         change = _greatest_length(correction) * abs(step_days)
-        if not change * change > 0.01 * _VELOCITY_LIMIT_AU_PER_DAY * previous_change:
+        weak_error += _WEAK_STEEPNESS * change * abs(step_days) * _greatest_ratio(weak, v)
+        # The changes shrink geometrically, so the next is about change² / previous_change.
+        if iteration > 0 and not (
+            change * change > negligible * previous_change or weak_error > negligible
+        ):
             store(accelerations, (0,), a)
             return _overlength(forces, cache, slot, r, a, step_days)
         previous_change = change
@@ -243,6 +262,8 @@ def _struck_body(
     forces: Forces, cache: NodeCache, slot: int, step_days: float, start: Floats, a: Vectors
 ) -> int:
     """The body that some node of the step lies inside, or _NO_BODY."""
+    if abs(step_days) > _NEAR_A_SURFACE_DAYS:
+        return _NO_BODY
     r0, v0 = _position_and_velocity(start, 0)
     r = node_positions(r0, v0, a, step_days)
     for body in range(len(forces.gm)):
@@ -271,7 +292,8 @@ def _solve_variations(
     a = load(accelerations, (0,))
     r, v = node_positions(r0, v0, a, step_days), node_velocities(v0, a, step_days)
     x_row, y_row, z_row = gravity_gradient(forces, cache, slot, r)
-    faint = faint_forces(forces, cache, slot, tdb_days, r, v)
+    is_near = is_near_a_figure(cache, slot, r)
+    faint = faint_forces(forces, cache, slot, tdb_days, r, v, is_near)
     first_parameter = len(start) - len(forces.parameters)
 
     for column in range(1, len(start)):
@@ -286,7 +308,8 @@ def _solve_variations(
             if iteration == _FAINT_ITERATION:
                 rate = node_velocities(rate0, a, step_days)
                 nudge = _NUDGE_AU / (_greatest_length(d) + _greatest_length(rate) + _NUDGE_AU)
-                moved = faint_forces(forces, cache, slot, tdb_days, r + nudge * d, v + nudge * rate)
+                near_r, near_v = r + nudge * d, v + nudge * rate
+                moved = faint_forces(forces, cache, slot, tdb_days, near_r, near_v, is_near)
                 push += (moved - faint) * (1.0 / nudge)
             a = vectors(dot(x_row, d), dot(y_row, d), dot(z_row, d)) + push
             unsettled = largest(dot(a - previous, a - previous) - _VARIATION_SETTLED**2 * dot(a, a))

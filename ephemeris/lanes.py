@@ -188,8 +188,11 @@ def _row_pointers(context: Any, builder: Any, signature: Any, values: Any, rows:
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """`array[index]` of a C-ordered array whose remaining shape is (8,) or (3, 8)."""
-    block = {1: _LANES, 2: _VECTORS}[array.ndim - len(index)]
+    """`array[index]` of a C-ordered array whose remaining shape is (8,) or (3, 8).
+
+    A full index gives the eight numbers from that one on.
+    """
+    block = {0: _LANES, 1: _LANES, 2: _VECTORS}[array.ndim - len(index)]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointers = _row_pointers(context, builder, signature, values, block.rows)

@@ -32,7 +32,6 @@ from piazzi.ephemeris.trajectory import Impact, Trajectory
 # orbit or a temporary moon; what needs more is circling a planet closely.
 _ROOM = ((24, 1 / 16), (400, 1 / 2), (8_000, 2))
 _LEAST_SPAN_DAYS = 1e-6
-_IDENTITY = np.eye(6)
 
 _RELATIVISTIC_BODIES = {"all": len(MAJOR_BODIES), "sun": 1, "none": 0}
 # An added body's mass is what is being sought, so steps are sized as if it were Ceres.
@@ -52,11 +51,13 @@ def propagate(
     first_tdb_days: float,
     last_tdb_days: float,
     partials: Sequence[str] | None = None,
+    begun: Trajectory | None = None,
 ) -> Trajectory:
     """Integrate both ways from the state's epoch until the two dates are covered.
 
     With `partials` the variational equations come too: for the initial state, and then for each
     parameter named. A path that strikes a body stops there, and records the `impact`.
+    A path already `begun`, from the same state and with the same partials, is only lengthened.
     """
     first, last = min(first_tdb_days, state.tdb_days), max(last_tdb_days, state.tdb_days)
     load_ephemeris(model.kernels).check_covers(first_tdb_days, last_tdb_days)
@@ -69,16 +70,13 @@ def propagate(
         # The state at a single date may start another run. Only a step's end is good enough.
         limits = max(float(first), limits[0]), min(float(last), limits[1])
     ends = (float(first), limits[0]), (float(last), limits[1])
-    parameters = tuple(partials or ())
-    forces = _forces(without_self(model, state, ephemeris), ephemeris, parameters)
+    forces = _forces(without_self(model, state, ephemeris), ephemeris, tuple(partials or ()))
 
-    start = np.zeros((1 if partials is None else 7 + len(partials), 6))
-    start[0] = state.vector
-    if partials is not None:
-        start[1:7] = _IDENTITY
+    if begun is None or begun.impact:
+        begun = _unstarted(state, partials, model)
     for room in _ROOM:
-        if path := _integrate(ephemeris, forces, state.tdb_days, start, ends, room):
-            return Trajectory(*path, parameters, model.light_offset_km)
+        if path := _lengthened(begun, ephemeris, forces, ends, room):
+            return path
     raise PropagationError("The orbit needs too many steps; it may be bound to a planet.")
 
 
@@ -88,43 +86,51 @@ def perturber_states(model: ForceModel, body: str, tdb_days: ArrayLike) -> Float
     return _ephemeris_of(model, times.min(), times.max()).states(body, times)
 
 
-def _integrate(
+def _unstarted(state: State, partials: Sequence[str] | None, model: ForceModel) -> Trajectory:
+    columns = np.eye(1 if partials is None else 7 + len(partials), 6, -1)
+    columns[0] = state.vector
+    steps = _room_for(0, len(columns))
+    steps.edges_days[0] = state.tdb_days
+    return Trajectory(steps, columns, None, tuple(partials or ()), model.light_offset_km)
+
+
+def _room_for(count: int, columns: int) -> Steps:
+    starts = np.empty((count, columns, 6))
+    return Steps(np.empty(count + 1), starts, np.empty((count, columns, 3, NODE_COUNT)))
+
+
+def _lengthened(
+    path: Trajectory,
     ephemeris: Ephemeris,
     forces: Forces,
-    epoch_days: float,
-    start: Floats,
     ends: tuple[tuple[float, float], tuple[float, float]],
     room: tuple[int, float],
-) -> tuple[Steps, Impact | None] | None:
+) -> Trajectory | None:
     """Each of the two `ends` is a date to reach and a date not to pass."""
-    (first_days, _), (last_days, _) = ends
-    before = room[0] + int(room[1] * (epoch_days - first_days))
-    count = before + room[0] + int(room[1] * (last_days - epoch_days))
-    steps = Steps(
-        np.empty(count + 1),
-        np.empty((count, len(start), 6)),
-        np.empty((count, len(start), 3, NODE_COUNT)),
-    )
-    steps.edges_days[before] = epoch_days
+    before_days, after_days = path.first_tdb_days - ends[0][0], ends[1][0] - path.last_tdb_days
+    low = room[0] + int(room[1] * max(before_days, 0))
+    high = low + len(path.steps.starts)
+    steps = _room_for(high + room[0] + int(room[1] * max(after_days, 0)), len(path.end))
+    for new, old in zip(steps, path.steps, strict=True):
+        new[low : low + len(old)] = old
 
-    edges, impact = [], None
-    for goal_days, limit_days in ends:
-        if epoch_days in (goal_days, limit_days):
-            edges.append(before)
+    edges, impact = [low, high], None
+    states = (path.steps.starts[0] if high > low else path.end).copy(), path.end.copy()
+    world = ephemeris.series, node_cache(ephemeris), forces
+    for side, lacking_days in enumerate((before_days, after_days)):
+        if lacking_days <= 0 or steps.edges_days[edges[side]] == ends[side][1]:
             continue
-        world = ephemeris.series, node_cache(ephemeris), forces
-        edge, stop = integrate(*world, steps, before, start.copy(), goal_days, limit_days)
-        reached_days = float(steps.edges_days[edge])
+        edges[side], stop = integrate(*world, steps, edges[side], states[side], *ends[side])
+        reached_days = float(steps.edges_days[edges[side]])
         if stop == OUT_OF_ROOM:
             return None
         if stop == STALLED:
             raise PropagationError(f"The orbit is singular on {calendar_date(reached_days)}.")
         if stop >= 0:
             impact = Impact(ephemeris.body_names[stop], reached_days)
-        edges.append(edge)
     low, high = edges
     taken = steps.edges_days[low : high + 1], steps.starts[low:high], steps.accelerations[low:high]
-    return Steps(*taken), impact
+    return Trajectory(Steps(*taken), states[1], impact, path.parameters, path.light_offset_km)
 
 
 def _ephemeris_of(model: ForceModel, first_days: float, last_days: float) -> Ephemeris:

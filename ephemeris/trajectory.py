@@ -13,7 +13,7 @@ from piazzi.ephemeris.errors import PropagationError
 from piazzi.ephemeris.integrator import Steps
 from piazzi.ephemeris.lanes import Lanes, load, total
 from piazzi.ephemeris.planets import calendar_date
-from piazzi.ephemeris.vectors import Vector
+from piazzi.ephemeris.vectors import Vector, combine, dot, norm, vector_at
 
 
 class Impact(NamedTuple):
@@ -25,6 +25,8 @@ class Impact(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Trajectory:
     steps: Steps
+    end: Floats
+    """Like a row of `steps.starts`, at the last edge."""
     impact: Impact | None = None
     parameters: tuple[str, ...] = ()
     """The names of the partials after the state's six."""
@@ -50,6 +52,10 @@ class Trajectory:
     def partials(self, tdb_days: ArrayLike) -> Floats:
         """For each time, d(state) / d(initial state and parameters)."""
         return self._columns(tdb_days, 1, self.steps.starts.shape[1])
+
+    def curvature_au(self, shifts: Floats) -> float:
+        """How far, at most, the path of a shifted start strays from what the partials foresee."""
+        return _curvature_au(self.steps, self.end, shifts)
 
     def check_covers(self, first_tdb_days: float, last_tdb_days: float) -> None:
         if self.first_tdb_days <= first_tdb_days and last_tdb_days <= self.last_tdb_days:
@@ -127,3 +133,27 @@ def _evaluate(steps: Steps, tdb_days: Floats, first_column: int, stop_column: in
             for axis in range(6):
                 values[row, axis, column - first_column] = state[axis]
     return values
+
+
+@kernel
+def _curvature_au(steps: Steps, end: Floats, shifts: Floats) -> float:
+    """A displacement d leaves out d² / L, which then grows no faster than the partials do.
+
+    L is the length over which the forces change, and no step is much longer.
+    """
+    displacement = growth = inverse_length = turning = 0.0
+    for k in range(len(steps.edges_days)):
+        columns = steps.starts[k] if k < len(steps.starts) else end
+        speed = norm(vector_at(columns[0], 3))
+        turning = max(turning, speed / norm(vector_at(columns[0], 0)))
+        if k < len(steps.starts):
+            # The mean of three steps, since the epoch may cut one short.
+            days = steps.edges_days[min(k + 2, len(steps.starts))] - steps.edges_days[max(k - 1, 0)]
+            inverse_length = max(inverse_length, 3.0 / (speed * days))
+        moved = 0.0, 0.0, 0.0
+        for j in range(len(shifts)):
+            moved = combine(1.0, moved, shifts[j], vector_at(columns[j + 1], 0))
+        displacement = max(displacement, dot(moved, moved))
+        for j in range(6):
+            growth = max(growth, norm(vector_at(columns[j + 1], 0)) * (1.0 if j < 3 else turning))
+    return growth * displacement * inverse_length

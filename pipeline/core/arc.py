@@ -1,9 +1,11 @@
 """One object's observations, ready to fit: dated in TDB, located, debiased and weighed."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from piazzi.ephemeris.arrays import Floats, Integers, Mask, Rows, Texts
 from piazzi.pipeline.core.observations import Exclusion, Forced, Kind, Observations
@@ -74,21 +76,39 @@ class Arc:
     """How far in front of the centre of mass a radar echo bounced, or how large the body is
     whose centre of light Gaia saw: NaN where its magnitudes must tell."""
 
-    @property
+    @cached_property
     def optical(self) -> Mask:
-        return np.equal(self.observations.kind, Kind.OPTICAL.value)
+        return _read_only(np.equal(self.observations.kind, Kind.OPTICAL.value))
 
-    @property
+    @cached_property
     def offered(self) -> Mask:
         """The rows that the user has not forced out."""
-        offered: Mask = self.forced != Forced.OUT.value
-        return offered
+        return _read_only(self.forced != Forced.OUT.value)
 
-    @property
+    @cached_property
     def severity(self) -> Floats:
         """Turns a row's χ² in the equations into that by which it is judged as an outlier."""
-        severity: Floats = self.crowding**2 / self.tails
-        return severity
+        return _read_only(self.crowding**2 / self.tails)
+
+    @cached_property
+    def typical_tails(self) -> float:
+        """The arc's usual allowance for them, by which χ² is divided when orbits are compared."""
+        return float(self.tails.sum()) / len(self)
+
+    @cached_property
+    def shares_errors(self) -> bool:
+        return bool(np.count_nonzero(self.shared_arcsec) or np.count_nonzero(self.night_time_s))
+
+    @cached_property
+    def _nights(self) -> Integers:
+        runs = _runs(self.tdb_days, _NIGHT_GAP_DAYS)
+        day_of_run = np.floor(self.tdb_days - self.tdb_days[runs.searchsorted(runs)])
+        return _read_only(_runs(runs + _runs(day_of_run, 0.5), 0.5))
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """The arrays that have a row for each observation."""
+        return {name: getattr(self, name) for name in _COLUMNS}
 
     def __len__(self) -> int:
         return len(self.tdb_days)
@@ -97,11 +117,13 @@ class Arc:
         return self.part(rows, self.designation, self.excluded)
 
     def part(self, rows: Rows, designation: str, excluded: tuple[Exclusion, ...]) -> Self:
-        columns = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        columns = {name: column[rows] for name, column in self.columns.items()}
         return type(self)(
             designation, self.observations[rows], excluded, self.error_model, **columns
         )
 
+
+_COLUMNS = tuple(field.name for field in fields(Arc)[4:])
 
 # Shorter than any day's pause in observing from one site, and longer than a pause in a night.
 _NIGHT_GAP_DAYS = 0.45
@@ -116,13 +138,20 @@ def apparition_labels(tdb_days: Floats) -> Integers:
 
 def night_labels(arc: Arc) -> Integers:
     """Number the nights from 0. Round-the-clock coverage counts one night a day."""
-    times = arc.tdb_days
-    runs = _runs(times, _NIGHT_GAP_DAYS)
-    day_of_run = np.floor(times - times[runs.searchsorted(runs)])
-    return _runs(runs + _runs(day_of_run, 0.5), 0.5)
+    return arc._nights
+
+
+def count_labels(labels: Integers) -> int:
+    """How many different nights or apparitions there are among rows in order of time."""
+    return int(np.count_nonzero(labels[1:] != labels[:-1])) + bool(len(labels))
 
 
 def _runs(values: Floats | Integers, gap: float) -> Integers:
     labels = np.zeros(len(values), dtype=np.int64)
-    np.cumsum(values[1:] - values[:-1] > gap, out=labels[1:])
-    return labels
+    labels[1:] = values[1:] - values[:-1] > gap
+    return np.add.accumulate(labels)
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array

@@ -121,7 +121,11 @@ class Orbit:
         return ConicShape.of(self.state.vector - sun)
 
     def trajectory(
-        self, first_tdb_days: float, last_tdb_days: float, partials: bool = False
+        self,
+        first_tdb_days: float,
+        last_tdb_days: float,
+        partials: bool = False,
+        begun: Trajectory | None = None,
     ) -> Trajectory:
         """The path between two dates, begun early enough for light to arrive by the first."""
         x, y, z, vx, vy, vz = self.state.vector.tolist()
@@ -131,7 +135,7 @@ class Orbit:
         earliest = min(load_ephemeris(self.model.kernels).first_tdb_days, first_tdb_days)
         start = max(earliest, first_tdb_days - farthest_au / LIGHT_AU_PER_DAY)
         columns = self.free if partials else None
-        return propagate(self.state, self.model, start, last_tdb_days, columns)
+        return propagate(self.state, self.model, start, last_tdb_days, columns, begun)
 
     def at(self, tdb_days: float) -> Self:
         """The same orbit at another epoch, with its covariance carried along.

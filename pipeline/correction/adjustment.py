@@ -8,13 +8,14 @@ import math
 import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
-from piazzi.ephemeris.compiler import kernel
+from piazzi.ephemeris.compiler import inlined, kernel
 from piazzi.ephemeris.lanes import NODE_COUNT, lanes, load, store, total
 from piazzi.pipeline.measurement.equations import Equations
 
 # A direction that the data leave free gets this sigma, in units of the unknowns' scales.
 _GREATEST_SIGMA = 1e4
 _DAMPING_ITERATIONS = 20
+_ORTHOGONAL_COSINE, _MAX_SWEEPS = 1e-15, 30
 # An observation keeps half its weight at this χ², or at this many times the median if more.
 _HALF_WEIGHT_CHI2 = 16.0
 _HALF_WEIGHT_MEDIANS = 6.0
@@ -31,47 +32,34 @@ class Adjustment:
     """
 
     def __init__(self, whitened: Floats, scales: Floats) -> None:
-        triangle = _triangulate(whitened)
-        left, strengths, right = np.linalg.svd(triangle[:-1, :-1] * scales)
         self.scales = scales
-        self._strengths = np.maximum(strengths, 1 / _GREATEST_SIGMA)
-        self._demands = triangle[:-1, -1] @ left * (strengths / self._strengths)
-        self._axes = right.T * scales[:, None]
-        self.correction_sigmas = math.sqrt(self._demands @ self._demands)
-        """The size of the full correction. Its square is the fall in χ² that it promises."""
-
-    @property
-    def weakest_sigma(self) -> float:
-        return float(1 / self._strengths[-1])
-
-    @property
-    def sigma_axes(self) -> Floats:
+        self._strengths, self._demands, axes, sigmas = _principal_axes(whitened, scales)
+        self.sigma_axes: Floats = axes
         """Each column is one sigma along a principal axis; the last is the weakest."""
-        axes: Floats = self._axes / self._strengths
-        return axes
+        self.correction_sigmas: float = sigmas
+        """The size of the full correction. Its square is the fall in χ² that it promises."""
+        self.weakest_sigma: float = 1 / self._strengths.item(-1)
 
     @property
     def covariance(self) -> Floats:
-        axes = self.sigma_axes
-        return axes @ axes.T
+        return self.sigma_axes @ self.sigma_axes.T
 
     def correction(self, longest: float = math.inf) -> Floats:
         """The best correction no longer than `longest`: Levenberg-Marquardt damping."""
-        correction: Floats = self._axes @ _damped(self._strengths, self._demands, longest)
-        return correction
+        return _damped(self.sigma_axes, self._strengths, self._demands, longest)
 
     def firm_correction(self, loosest_sigma: float, longest: float) -> tuple[Floats, float]:
         """The correction along only those axes that are known so well, and its size in sigmas."""
         demands = self._demands * (self._strengths * loosest_sigma > 1)
-        return self._axes @ _damped(self._strengths, demands, longest), math.sqrt(demands @ demands)
+        correction = _damped(self.sigma_axes, self._strengths, demands, longest)
+        return correction, math.sqrt(demands @ demands)
 
     def length(self, correction: Floats) -> float:
-        scaled = correction / self.scales
-        return math.sqrt(scaled @ scaled)
+        return math.hypot(*(correction / self.scales).tolist())
 
 
 @kernel
-def _damped(strengths: Floats, demands: Floats, longest: float) -> Floats:
+def _damped(sigma_axes: Floats, strengths: Floats, demands: Floats, longest: float) -> Floats:
     """Find the damping by Newton's method on 1/length (Moré 1978, section 5)."""
     steps, damping = np.empty(len(strengths)), 0.0
     for _ in range(_DAMPING_ITERATIONS):
@@ -84,10 +72,75 @@ def _damped(strengths: Floats, demands: Floats, longest: float) -> Floats:
         if math.sqrt(squared) <= 1.05 * longest:
             break
         damping += (math.sqrt(squared) / longest - 1.0) * squared / slope
-    return steps
+    correction = np.zeros(len(steps))
+    for j in range(len(steps)):
+        for axis in range(len(steps)):
+            correction[j] += sigma_axes[j, axis] * strengths[axis] * steps[axis]
+    return correction
 
 
 @kernel
+def _principal_axes(whitened: Floats, scales: Floats) -> tuple[Floats, Floats, Floats, float]:
+    """Each axis's 1/sigma, the sigmas that the residuals demand along it, and the axes themselves.
+
+    The last figure is the size of all those demands together.
+    """
+    triangle, size = _triangulate(whitened), len(scales)
+    # A row for each axis: what it does to the triangle's equations, and then its direction.
+    axes = np.zeros((size, 2, size + NODE_COUNT))
+    for j in range(size):
+        axes[j, 1, j] = scales[j]
+        for i in range(j + 1):
+            axes[j, 0, i] = triangle[i, j] * scales[j]
+    _make_orthogonal(axes)
+
+    strengths, demands, sigma_axes = np.empty(size), np.zeros(size), np.empty((size, size))
+    squares, squared_demands = np.empty(size), 0.0
+    for j in range(size):
+        squares[j] = _product(axes, j, j)
+    for j in range(size):
+        rank = 0
+        for k in range(size):
+            rank += squares[k] > squares[j] or (k < j and not squares[k] < squares[j])
+        strengths[rank] = max(math.sqrt(squares[j]), 1 / _GREATEST_SIGMA)
+        for i in range(size):
+            demands[rank] += axes[j, 0, i] * triangle[i, size] / strengths[rank]
+            sigma_axes[i, rank] = axes[j, 1, i] / strengths[rank]
+        squared_demands += demands[rank] ** 2
+    return strengths, demands, sigma_axes, math.sqrt(squared_demands)
+
+
+@inlined
+def _make_orthogonal(axes: Floats) -> None:
+    """Turn each pair of axes until their effects are orthogonal: an SVD (Hestenes 1958)."""
+    for _ in range(_MAX_SWEEPS):
+        has_turned = False
+        for j in range(len(axes)):
+            for k in range(j):
+                jj, jk, kk = _product(axes, j, j), _product(axes, j, k), _product(axes, k, k)
+                if not jk * jk > _ORTHOGONAL_COSINE**2 * jj * kk:
+                    continue
+                has_turned, half = True, (kk - jj) / 2
+                tan = jk / (half + math.copysign(math.sqrt(half * half + jk * jk), half))
+                cos = 1 / math.sqrt(1 + tan * tan)
+                for part in range(2):
+                    for i in range(0, len(axes), NODE_COUNT):
+                        one, other = load(axes, (j, part, i)), load(axes, (k, part, i))
+                        store(axes, (j, part, i), cos * (one - tan * other))
+                        store(axes, (k, part, i), cos * (other + tan * one))
+        if not has_turned:
+            return
+
+
+@inlined
+def _product(axes: Floats, j: int, k: int) -> float:
+    product = lanes(0.0)
+    for i in range(0, len(axes), NODE_COUNT):
+        product += load(axes, (j, 0, i)) * load(axes, (k, 0, i))
+    return total(product)  # type: ignore[no-any-return]
+
+
+@inlined
 def _triangulate(table: Floats) -> Floats:
     """R of the table's QR factors, by modified Gram-Schmidt (Björck 1967)."""
     count, _, width = table.shape
@@ -117,27 +170,32 @@ def _triangulate(table: Floats) -> Floats:
 
 
 @kernel
-def _chi2_after(augmented: Floats, correction: Floats) -> Floats:
-    """Each row's χ² once the correction is applied, as the linear equations foresee it."""
-    chi2 = np.empty(len(augmented))
-    for row in range(len(augmented)):
-        first, second = augmented[row, 0, -1], augmented[row, 1, -1]
-        for j in range(len(correction)):
-            first -= augmented[row, 0, j] * correction[j]
-            second -= augmented[row, 1, j] * correction[j]
-        chi2[row] = first * first + second * second
-    return chi2
-
-
 def median(values: Floats) -> float:
-    """The upper median. `np.median` takes ten times as long on a short arc."""
-    middle = len(values) // 2
-    return float(np.partition(values, middle)[middle])
+    """The upper median, by Hoare's FIND (Wirth 1976, section 2.2.7)."""
+    values, middle, low, high = values.copy(), len(values) // 2, 0, len(values) - 1
+    if not len(values):
+        raise ValueError("There is no median of nothing.")
+    while low < high:
+        pivot, i, j = values[middle], low, high
+        while i <= j:
+            while values[i] < pivot:
+                i += 1
+            while pivot < values[j]:
+                j -= 1
+            if i <= j:
+                values[i], values[j] = values[j], values[i]
+                i, j = i + 1, j - 1
+        low, high = (i if j < middle else low), (j if middle < i else high)
+    return values[middle]  # type: ignore[no-any-return]
 
 
+@kernel
 def soft_weights(chi2: Floats) -> Floats:
     """Cauchy's weight function, scaled to the bulk of the rows."""
-    return 1 / (1 + chi2 / max(_HALF_WEIGHT_CHI2, _HALF_WEIGHT_MEDIANS * median(chi2)))
+    weights, half = np.empty(len(chi2)), max(_HALF_WEIGHT_CHI2, _HALF_WEIGHT_MEDIANS * median(chi2))
+    for row in range(len(chi2)):
+        weights[row] = 1 / (1 + chi2[row] / half)
+    return weights
 
 
 def soft_chi2(chi2: Floats) -> Floats:
@@ -152,14 +210,37 @@ def reweigh(
 
     The present residuals would not do: new observations miss widely until they have pulled.
     """
-    rows = np.flatnonzero(weights)
     for _ in range(_MAX_ROUNDS):
-        chi2 = _chi2_after(equations.augmented, adjustment.correction()) * severity
-        softened = soft_weights(chi2[rows])
-        ratios = softened / weights[rows]
-        if ratios.max() < _SETTLED_RATIO and ratios.min() > 1 / _SETTLED_RATIO:
+        correction = adjustment.correction()
+        softened, has_settled = _softened(equations.augmented, correction, weights, severity)
+        if has_settled:
             break
-        weights = np.zeros_like(weights)
-        weights[rows] = softened
-        adjustment = Adjustment(equations.whitened(weights), adjustment.scales)
+        weights, adjustment = softened, Adjustment(equations.whitened(softened), adjustment.scales)
     return weights, adjustment
+
+
+@kernel
+def _softened(
+    augmented: Floats, correction: Floats, weights: Floats, severity: Floats
+) -> tuple[Floats, bool]:
+    """New weights for the rows in use, and whether they are much the same as the old."""
+    rows, chi2, count = np.empty(len(weights), np.int64), np.empty(len(weights)), 0
+    for row in range(len(weights)):
+        if weights[row] != 0.0:
+            x, y = residual_after(augmented, row, correction)
+            rows[count], chi2[count], count = row, (x * x + y * y) * severity[row], count + 1
+    softened, has_settled = np.zeros(len(weights)), True
+    for i, weight in enumerate(soft_weights(chi2[:count])):
+        softened[rows[i]] = weight
+        has_settled &= 1 / _SETTLED_RATIO < weight / weights[rows[i]] < _SETTLED_RATIO
+    return softened, has_settled
+
+
+@inlined
+def residual_after(augmented: Floats, row: int, correction: Floats) -> tuple[float, float]:
+    """What the linear equations foresee for a row once the correction is applied."""
+    x, y = augmented[row, 0, len(correction)], augmented[row, 1, len(correction)]
+    for j in range(len(correction)):
+        x -= augmented[row, 0, j] * correction[j]
+        y -= augmented[row, 1, j] * correction[j]
+    return x, y

@@ -24,6 +24,8 @@ FLAT_SIGMA = 0.5
 # An axis known to this share of the distance from the Sun lies across the valley of χ².
 FIRM_SIGMA = 0.01
 _SETTLING_STEPS, _SETTLING_LENGTH, _ARRIVED_SIGMAS = 6, 0.2, 0.5
+# Under this bound a step needs no integration. On real arcs its error is then below 0.001 sigma.
+_STRAIGHT_SIGMAS = 0.03
 _MAX_ITERATIONS, _ROUGH_ITERATIONS = 40, 15
 
 
@@ -119,7 +121,10 @@ class _FreeOrbit(Problem[Solution, Floats]):
     def move(self, point: Solution, step: Floats) -> Solution | None:
         orbit = stepped(self._arc, point.orbit, step)
         try:
-            equations = checked_equations(self._arc, orbit, self._budget)
+            if point.equations.curvature_sigmas(step) < _STRAIGHT_SIGMAS:
+                equations = point.equations.after(step)
+            else:
+                equations = checked_equations(self._arc, orbit, self._budget)
         except PropagationError:
             return None
         adjustment = Adjustment(equations.whitened(point.weights), point.adjustment.scales)

@@ -11,12 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from piazzi.ephemeris.arrays import Floats, Integers, Mask
-from piazzi.ephemeris.compiler import kernel
+from piazzi.ephemeris.compiler import inlined, kernel
 from piazzi.pipeline.core.arc import Arc
 from piazzi.pipeline.core.observations import Forced
 from piazzi.pipeline.core.orbit import Orbit
 from piazzi.pipeline.core.settings import Rejection
-from piazzi.pipeline.correction.adjustment import Adjustment, median
+from piazzi.pipeline.correction.adjustment import Adjustment, median, residual_after
 from piazzi.pipeline.correction.differential import (
     Solution,
     checked_equations,
@@ -74,53 +74,104 @@ def select(
 
     The last rows may be `priors`, one for each of as many unknowns, which are forced in.
     """
-    undecided = arc.forced == Forced.NO.value
-    used = arc.offered
     if not rejection.enabled:
-        return used, Rejections(np.zeros(len(arc), dtype=int), np.full(len(arc), np.nan))
+        return arc.offered.copy(), Rejections(np.zeros(len(arc), int), np.full(len(arc), np.nan))
 
     # Four positions leave two degrees of freedom; with fewer, nothing could show an error.
-    least, observed = (len(scales) - priors) // 2 + 1, slice(len(arc) - priors)
-    severity = arc.severity / _leniency(arc, equations, observed)
-    own_chi2 = equations.chi2 * severity
-    typical_chi2 = median(own_chi2[observed][used[observed]])
-    gross = undecided & (own_chi2 > _GROSS_CHI2 * max(1.0, typical_chi2))
-    if np.count_nonzero(used & ~gross) - priors >= least:
-        used &= ~gross
-    times_rejected = (undecided & ~used).astype(int)
-    condemning = np.where(times_rejected, own_chi2, np.nan)
-
+    least = (len(scales) - priors) // 2 + 1
+    thresholds = float(rejection.reject_chi2), float(rejection.recovered_below_chi2)
+    undecided, used = arc.forced == Forced.NO.value, arc.offered.copy()
+    severity, *rejections = _without_the_gross(
+        equations.chi2, arc.severity, arc.tails > 1, undecided, used, least, priors
+    )
     while True:
         adjustment = Adjustment(equations.whitened(used.astype(float)), scales)
         solved = adjustment.correction(), adjustment.sigma_axes
         chi2 = _chi2_against_the_rest(equations.augmented, *solved, used) * severity
-        np.copyto(condemning, chi2, where=undecided & (chi2 > rejection.reject_chi2))
-        recovered = undecided & ~used & (chi2 < rejection.recovered_below_chi2)
-        recovered &= times_rejected < _MAX_REJECTIONS
-        rejected = _worst(chi2 * (undecided & used), int(used.sum()) - priors, least, rejection)
-        if not len(rejected) and not recovered.any():
-            return used, Rejections(times_rejected, condemning)
-        used |= recovered
-        used[rejected] = False
-        times_rejected[rejected] += 1
+        if not _reselect(chi2, undecided, used, *rejections, *thresholds, least, priors):
+            return used, Rejections(*rejections)
 
 
-def _leniency(arc: Arc, equations: Equations, observed: slice) -> Floats | float:
-    """Learned sigmas are a usual object's. Where most rows miss by more, they are no guide."""
-    learned = arc.offered & (arc.tails > 1)
-    if not learned[observed].any():
-        return 1.0
-    excess = median(equations.chi2[observed][learned[observed]]) / _MEDIAN_CHI2
-    return np.where(learned, min(max(excess, 1.0), GREATEST_LENIENCY), 1.0)
+@kernel
+def _without_the_gross(
+    chi2: Floats,
+    severity: Floats,
+    learned: Mask,
+    undecided: Mask,
+    used: Mask,
+    least: int,
+    priors: int,
+) -> tuple[Floats, Integers, Floats]:
+    """Take gross misses out of `used`. Gives the severity to judge by, and the `Rejections`."""
+    observed = len(chi2) - priors
+    # Learned sigmas are a usual object's. Where most rows miss by more, they are no guide.
+    of_learned = _among(chi2, used & learned, observed)
+    excess = median(of_learned) / _MEDIAN_CHI2 if len(of_learned) else 1.0
+    own_severity, own_chi2 = np.empty(len(chi2)), np.empty(len(chi2))
+    for row in range(len(chi2)):
+        leniency = min(max(excess, 1.0), GREATEST_LENIENCY) if used[row] and learned[row] else 1.0
+        own_severity[row] = severity[row] / leniency
+        own_chi2[row] = chi2[row] * own_severity[row]
+
+    gross_chi2, left = _GROSS_CHI2 * max(1.0, median(_among(own_chi2, used, observed))), -priors
+    for row in range(len(chi2)):
+        left += used[row] and not (undecided[row] and own_chi2[row] > gross_chi2)
+    times_rejected, condemning = np.zeros(len(chi2), np.int64), np.full(len(chi2), np.nan)
+    for row in range(len(chi2) if left >= least else 0):
+        if undecided[row] and own_chi2[row] > gross_chi2:
+            used[row], times_rejected[row], condemning[row] = False, 1, own_chi2[row]
+    return own_severity, times_rejected, condemning
 
 
-def _worst(chi2: Floats, used_count: int, least: int, rejection: Rejection) -> Integers:
+@inlined
+def _among(values: Floats, chosen: Mask, stop: int) -> Floats:
+    """`values[:stop][chosen[:stop]]`, which takes Numba seconds to compile."""
+    taken, count = np.empty(stop), 0
+    for row in range(stop):
+        taken[count] = values[row]
+        count += chosen[row]
+    return taken[:count]
+
+
+@kernel
+def _reselect(
+    chi2: Floats,
+    undecided: Mask,
+    used: Mask,
+    times_rejected: Integers,
+    condemning: Floats,
+    reject_chi2: float,
+    recover_chi2: float,
+    least: int,
+    priors: int,
+) -> bool:
+    """One round of recovering and rejecting, made in place. Says whether it changed anything."""
+    in_use, worst_chi2, has_changed = -priors, 0.0, False
+    suspicions = np.zeros(len(chi2))
+    for row in range(len(chi2)):
+        in_use += used[row]
+        if undecided[row] and chi2[row] > reject_chi2:
+            condemning[row] = chi2[row]
+        if undecided[row] and used[row]:
+            suspicions[row], worst_chi2 = chi2[row], max(worst_chi2, chi2[row])
+        elif undecided[row] and chi2[row] < recover_chi2 and times_rejected[row] < _MAX_REJECTIONS:
+            used[row] = has_changed = True
+
     # The added term spares the last few observations, whose scatter says little.
-    threshold = rejection.reject_chi2 + 400 * 3.0 ** -min(used_count, _FEW)
-    rows = np.flatnonzero(chi2 > max(threshold, _SHARE_OF_WORST * chi2.max()))
-    spare = max(used_count - least, 0)
-    most = min(spare, 1 if used_count <= _FEW else used_count // 4)
-    return rows if len(rows) <= most else rows[np.argsort(-chi2[rows])[:most]]
+    threshold = max(reject_chi2 + 400 * 3.0 ** -min(in_use, _FEW), _SHARE_OF_WORST * worst_chi2)
+    suspects, count = np.empty(len(chi2), np.int64), 0
+    for row in range(len(chi2)):
+        suspects[count] = row
+        count += suspicions[row] > threshold
+    most = min(max(in_use - least, 0), 1 if in_use <= _FEW else in_use // 4)
+    for row in suspects[:count]:
+        worse = 0
+        for other in suspects[: count if count > most else 0]:
+            worse += chi2[other] > chi2[row] or (chi2[other] == chi2[row] and other < row)
+        if worse < most:
+            used[row], has_changed = False, True
+            times_rejected[row] += 1
+    return has_changed
 
 
 @kernel
@@ -137,11 +188,9 @@ def _chi2_against_the_rest(
     """
     chi2 = np.empty(len(augmented))
     for row in range(len(augmented)):
-        x, y = augmented[row, 0, -1], augmented[row, 1, -1]
+        x, y = residual_after(augmented, row, correction)
         xx = xy = yy = 0.0
         for k in range(len(correction)):
-            x -= augmented[row, 0, k] * correction[k]
-            y -= augmented[row, 1, k] * correction[k]
             along_x = along_y = 0.0
             for j in range(len(correction)):
                 along_x += augmented[row, 0, j] * sigma_axes[j, k]

@@ -16,7 +16,6 @@ from piazzi.ephemeris.trajectory import Trajectory
 from piazzi.pipeline.core.arc import Arc
 from piazzi.pipeline.correction.differential import Solution, correct
 from piazzi.pipeline.correction.iteration import Budget
-from piazzi.pipeline.determination.quality import tails
 from piazzi.pipeline.measurement.equations import equations_along
 
 _TURNS_A_DAY = 1.00273781
@@ -64,7 +63,7 @@ def likely_blunder(arc: Arc, solution: Solution, rows: Mask) -> Blunder | None:
                 else:
                     rises[blunder] = _refitted(arc, solution, rows, new).chi2 - solution.chi2
 
-    allowed = 2 * np.sum(night.crowding**-2) + _MENDED_CHI2 * tails(night)
+    allowed = 2 * np.sum(night.crowding**-2) + _MENDED_CHI2 * night.typical_tails
     fitting = [blunder for blunder in rises if rises[blunder] < allowed]
     or_site = _within_parallax(solution, rows)
     if fitting:
@@ -140,8 +139,7 @@ def _clock_error_days(night: Arc, solution: Solution, path: Trajectory) -> float
 
 
 def _refitted(arc: Arc, solution: Solution, rows: Mask, mended: Arc) -> Solution:
-    arrays = (name for name, value in vars(arc).items() if isinstance(value, np.ndarray))
-    columns = {name: getattr(arc, name).copy() for name in arrays}
+    columns = {name: column.copy() for name, column in arc.columns.items()}
     for name, column in columns.items():
         column[rows] = getattr(mended, name)
     order = np.argsort(columns["tdb_days"], kind="stable")

@@ -29,7 +29,7 @@ from piazzi.pipeline.correction.differential import (
     with_covariance,
 )
 from piazzi.pipeline.correction.iteration import Budget
-from piazzi.pipeline.determination.quality import RIVAL_CHI2, cost, is_rival, tails
+from piazzi.pipeline.determination.quality import RIVAL_CHI2, cost, is_rival
 from piazzi.pipeline.determination.uncertainty import (
     SAMPLE_COUNT,
     shares_of_samples,
@@ -84,7 +84,7 @@ def constrain(arc: Arc, free: Solution, correction: Correction, budget: Budget) 
     samples = []
     if max(each.adjustment.weakest_sigma for each in solutions) > _GAUSSIAN_SIGMA:
         starts = (_from_pool(arc, best, *each) for each in pool)
-        limit = _chi2(best, targets) + _ADMISSIBLE_CHI2 * tails(arc)
+        limit = _chi2(best, targets) + _ADMISSIBLE_CHI2 * arc.typical_tails
         samples = [each.orbit.state for each in starts if each and _chi2(each, targets) < limit]
     # What the pool could not supply comes from about the minima.
     odds = [_cost(arc, each, targets) for each in solutions]
@@ -187,8 +187,8 @@ def _about(
     equations, axes = solution.equations, solution.adjustment.sigma_axes
     held = targets.of_the_state()
     held = replace(held, sigmas=np.where(held.sigmas > 0, math.inf, 0.0))
-    limit = _chi2(solution, targets) + _ADMISSIBLE_CHI2 * tails(arc)
-    for draw in random.normal(0, math.sqrt(tails(arc)), (max(count, 1), len(axes))) @ axes.T:
+    limit = _chi2(solution, targets) + _ADMISSIBLE_CHI2 * arc.typical_tails
+    for draw in random.normal(0, math.sqrt(arc.typical_tails), (max(count, 1), len(axes))) @ axes.T:
         promised = equations.weighted_residuals - equations.weighted_partials @ draw
         orbit = replace(stepped(arc, solution.orbit, draw), free=())
         found = _meet(arc, orbit, solution, held, promised)

@@ -37,7 +37,6 @@ from piazzi.pipeline.determination.quality import (
     misfit,
     same_orbit,
     shortfall,
-    tails,
     usable,
 )
 from piazzi.pipeline.determination.search import Search
@@ -197,7 +196,7 @@ class Nights:
         residuals = solution.equations.weighted_residuals - moved
         most = REJECTED_CHI2 * self.arc.offered / self.arc.severity
         left = np.minimum(np.vecdot(residuals, residuals), most) * (self._labels != nights[:, None])
-        worth = (self.arc.crowding / self.arc.design_factor) ** 2 / tails(self.arc)
+        worth = (self.arc.crowding / self.arc.design_factor) ** 2 / self.arc.typical_tails
         gains: Floats = (np.minimum(solution.equations.chi2, most) - left) @ worth
         return gains
 
@@ -239,7 +238,10 @@ def _account(nights: Nights, search: Search) -> Account:
     left_out = nights.left_out(solution)
     total = misfit(nights.without(*left_out) if left_out else arc, solution, nights.noisiness)
     if left_out:
-        sizes, scale = nights.totals(arc.crowding**-2)[left_out], tails(arc) * nights.noisiness
+        sizes, scale = (
+            nights.totals(arc.crowding**-2)[left_out],
+            arc.typical_tails * nights.noisiness,
+        )
         noise = 2 * (solution.chi2 / scale + 1) / (max(solution.freedom, 0) + 1)
         noises = np.maximum(noise * sizes, nights.scatters_chi2[left_out] / scale)
         total += float(np.minimum(REJECTED_CHI2 * sizes, nights.wrong_chi2 + noises).sum())
@@ -258,7 +260,7 @@ def _suspects(nights: Nights, first: Account | None) -> dict[int, bool]:
     solution, gains_chi2 = first.solution, nights.gains_chi2(first.solution)
     conflict = gains_chi2.max(initial=0.0) > nights.wrong_chi2
     misses = (solution.equations.chi2[nights.rows(night)].sum() for night in first.left_out)
-    plain_chi2 = _PLAIN_CHI2 * tails(nights.arc)
+    plain_chi2 = _PLAIN_CHI2 * nights.arc.typical_tails
     lost = max(misses, default=0) > plain_chi2 if few else dropped_ends(nights.arc, solution)
     if not (conflict or lost or first.is_odd):
         return {}
@@ -300,7 +302,7 @@ def _contenders(nights: Nights, accounts: list[Account]) -> list[Account]:
     accounts = sorted(accounts, key=lambda account: account.cost)
     window: list[Account] = []
     # One account may gain merely by leaving out a night that is noisier than its station.
-    limit = accounts[0].cost + RIVAL_CHI2 * tails(nights.arc)
+    limit = accounts[0].cost + RIVAL_CHI2 * nights.arc.typical_tails
     for account in accounts:
         needless = any(better.left_out <= account.left_out for better in window)
         if account.cost < limit and not needless:

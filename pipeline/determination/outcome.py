@@ -158,7 +158,8 @@ def at_default_epoch(arc: Arc, solution: Solution) -> Solution:
     if midnight > arc.tdb_days[-1] and _may_arrive_by_midnight(arc, solution):
         midnight -= 1
     orbit = solution.orbit
-    if orbit.state.tdb_days == midnight and orbit.model is _without_self(orbit.model, orbit.state):
+    is_formed = orbit.state.tdb_days == midnight and solution.equations.shift is None
+    if is_formed and orbit.model is _without_self(orbit.model, orbit.state):
         return solution
     for tdb_days in (midnight, midnight - 1, midnight + 1):
         if states := orbit.carry((orbit.state,), float(tdb_days)):

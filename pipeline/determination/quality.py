@@ -9,7 +9,7 @@ from piazzi.ephemeris.arrays import Mask
 from piazzi.ephemeris.constants import AU_KM, DAY_S, GM_SUN_AU3_DAY2, JULIAN_YEAR_DAYS
 from piazzi.ephemeris.errors import PropagationError
 from piazzi.ephemeris.planets import calendar_date
-from piazzi.pipeline.core.arc import Arc, apparition_labels, night_labels
+from piazzi.pipeline.core.arc import Arc, apparition_labels, count_labels, night_labels
 from piazzi.pipeline.core.observations import Forced
 from piazzi.pipeline.core.orbit import Orbit
 from piazzi.pipeline.core.warnings import Caution
@@ -79,7 +79,7 @@ def _scatter(arc: Arc, solution: Solution) -> str:
     judged = solution.used & (arc.forced != Forced.IN.value)
     chi2 = float(solution.equations.chi2[judged].sum())
     freedom = max(solution.freedom, 1)
-    if chi2 / tails(arc) < max(_MISFIT_CHI2, _MISFIT_REDUCED_CHI2 * freedom):
+    if chi2 / arc.typical_tails < max(_MISFIT_CHI2, _MISFIT_REDUCED_CHI2 * freedom):
         return ""
     return (
         f"The residuals are {math.sqrt(chi2 / freedom):.0f} times their sigmas, and no observation "
@@ -103,13 +103,13 @@ def _dropped(arc: Arc, solution: Solution) -> str:
             what = f"the {end} nights of the arc"
         else:
             continue
-        if len(np.unique(nights[rows])) >= _TELLING_NIGHTS:
+        if count_labels(nights[rows]) >= _TELLING_NIGHTS:
             dates = f"{calendar_date(times[rows].min())} to {calendar_date(times[rows].max())}"
             return f"The orbit does not fit {what}, {dates}."
     if np.mean(~fits) > _MOST_DROPPED_SHARE:
         return f"The orbit does not fit {np.sum(~fits)} of the {len(fits)} observations."
-    offered_nights = len(np.unique(nights))
-    lost_nights = offered_nights - len(np.unique(nights[fits]))
+    offered_nights = count_labels(nights)
+    lost_nights = offered_nights - count_labels(nights[fits])
     if lost_nights >= _TELLING_NIGHTS and lost_nights > _MOST_DROPPED_SHARE * offered_nights:
         return f"The orbit does not fit {lost_nights} of the {offered_nights} nights."
     return ""
@@ -118,7 +118,7 @@ def _dropped(arc: Arc, solution: Solution) -> str:
 def cautions(arc: Arc, solution: Solution) -> Iterator[Caution]:
     """What the fit passed over, where that does not change its outcome."""
     freedom = solution.freedom
-    chance = 3 * tails(arc) * math.sqrt(2 * max(freedom, 0))
+    chance = 3 * arc.typical_tails * math.sqrt(2 * max(freedom, 0))
     if freedom > 0 and solution.chi2 > _HIGH_REDUCED_CHI2 * freedom + chance:
         yield Caution("large_residuals", {"factor": math.sqrt(solution.chi2 / freedom)})
 
@@ -128,7 +128,7 @@ def may_be_an_alias(arc: Arc, solution: Solution) -> bool:
     times = arc.tdb_days[solution.used]
     if times[-1] - times[0] < 2 * JULIAN_YEAR_DAYS:
         return False
-    return len(np.unique(night_labels(arc)[solution.used])) <= _TELLING_NIGHTS
+    return count_labels(night_labels(arc)[solution.used]) <= _TELLING_NIGHTS
 
 
 def dropped_ends(arc: Arc, solution: Solution) -> list[str]:
@@ -153,9 +153,9 @@ def is_firm(arc: Arc, solution: Solution) -> bool:
     """Whether it fits so many apparitions and nights that no other orbit could."""
     # Years of unbroken coverage are as good as apparitions.
     times = arc.tdb_days[solution.used]
-    years = len(np.unique((times - times[0]) // JULIAN_YEAR_DAYS))
+    years = count_labels(((times - times[0]) / JULIAN_YEAR_DAYS).astype(int))
     apparitions = max(apparition_labels(times)[-1] + 1, years)
-    nights = len(np.unique(night_labels(arc)[solution.used]))
+    nights = count_labels(night_labels(arc)[solution.used])
     return bool(apparitions >= _FIRM_APPARITIONS and nights >= _FIRM_NIGHTS)
 
 
@@ -164,17 +164,12 @@ def misfit(arc: Arc, solution: Solution, noisiness: float = 1.0) -> float:
     dropped = ~solution.used & arc.offered
     nearness = math.log(max(_NEARBY_AU / solution.equations.distance_au.max(), 1.0))
     charges = REJECTED_CHI2 * np.sum(arc.crowding[dropped] ** -2) + _NEARNESS_CHI2 * nearness
-    return solution.chi2 / (tails(arc) * noisiness) + float(charges)
+    return solution.chi2 / (arc.typical_tails * noisiness) + float(charges)
 
 
 def excess(arc: Arc, best: Solution) -> float:
     """Where even the best orbit fits worse than the tails allow, χ² tells less between orbits."""
-    return max(best.chi2 / tails(arc) / max(best.freedom, 1), 1.0)
-
-
-def tails(arc: Arc) -> float:
-    """The arc's typical allowance for them, by which χ² is divided when orbits are compared."""
-    return float(arc.tails.sum()) / len(arc)
+    return max(best.chi2 / arc.typical_tails / max(best.freedom, 1), 1.0)
 
 
 def cost(arc: Arc, solution: Solution) -> float:

@@ -23,7 +23,7 @@ from piazzi.pipeline.correction.differential import (
     stepped,
 )
 from piazzi.pipeline.correction.iteration import Budget
-from piazzi.pipeline.determination.quality import cost, excess, tails
+from piazzi.pipeline.determination.quality import cost, excess
 from piazzi.pipeline.measurement.equations import linearize
 from piazzi.pipeline.preliminary.ranging import sample_orbits
 from piazzi.pipeline.preliminary.revolutions import is_sparse, scattered_states
@@ -32,6 +32,8 @@ SAMPLE_COUNT = 200
 # Over many revolutions a sample is costly, so fewer are drawn: so many integrator's steps' worth.
 _MOST_STEPS, _FEWEST_SAMPLES = 40_000, 20
 _LEAST_RISE, _GREATEST_RISE = 0.5, 2.0
+# (1 ± this)² lies between them.
+_SURELY_LINEAR_SIGMAS = 0.25
 # Ranging assumes a conic, which serves for days, or for an apparition if the orbit is loose.
 _RANGING_DAYS, _LOOSE_RANGING_DAYS, _RANGING_SIGMA = 5.0, 300.0, 0.01
 # A Gaussian cloud has fewer than one sample in 10,000 so far out.
@@ -45,6 +47,8 @@ _ADMISSIBLE_CHI2 = 40.0
 def nonlinearity(arc: Arc, solution: Solution) -> str:
     """Why the covariance misleads, or nothing if χ² is the paraboloid that it describes."""
     weakest = _weakest_axis(solution)
+    if solution.equations.curvature_sigmas(weakest) < _SURELY_LINEAR_SIGMAS:
+        return ""
     rises = [_chi2(arc, solution, solution.orbit.shifted(k * weakest)) for k in (-1, 1)]
     rises = [chi2 - solution.chi2 for chi2 in rises]
     if all(_LEAST_RISE <= rise <= _GREATEST_RISE for rise in rises):
@@ -109,7 +113,7 @@ def strays(arc: Arc, solution: Solution, samples: tuple[State, ...]) -> tuple[St
     """A rival, if too many orbits that fit lie where the covariance says that none can."""
     adjustment = solution.adjustment
     sigmas = _distances(samples, solution.orbit.state.vector, solution) / adjustment.weakest_sigma
-    outside = np.flatnonzero(sigmas > _STRAY_SIGMAS * math.sqrt(tails(arc)))
+    outside = np.flatnonzero(sigmas > _STRAY_SIGMAS * math.sqrt(arc.typical_tails))
     if len(outside) <= _STRAY_SHARE * len(samples):
         return ()
     return (samples[outside[np.argsort(sigmas[outside])[len(outside) // 2]]],)
@@ -167,7 +171,7 @@ def _resampled(
         state_only = np.delete(solution.whitened, slice(6, -1), axis=2)
         adjustment = Adjustment(state_only, adjustment.scales[:6])
     centre = replace(solution.orbit, free=())
-    draws = random.normal(0, math.sqrt(tails(arc)), (count, 6)) @ adjustment.sigma_axes.T
+    draws = random.normal(0, math.sqrt(arc.typical_tails), (count, 6)) @ adjustment.sigma_axes.T
     starts = [stepped(arc, centre, draw).state for draw in draws]
     if is_bent := adjustment.weakest_sigma > FIRM_SIGMA and is_sparse(arc):
         with suppress(PropagationError):
@@ -180,5 +184,5 @@ def _resampled(
         promised = equations.weighted_residuals - equations.weighted_partials[:, :, :6] @ draw
         found = settle(arc, replace(centre, state=state), solution.weights, Budget(), promised)
         is_bent = is_bent or not found or found.orbit.state is not state
-        if found and found.chi2 < solution.chi2 + _ADMISSIBLE_CHI2 * tails(arc):
+        if found and found.chi2 < solution.chi2 + _ADMISSIBLE_CHI2 * arc.typical_tails:
             yield found.orbit.state

@@ -91,7 +91,8 @@ def _extrapolate(
     orbit = solution.orbit
     budget.spend()
     with suppress(PropagationError):
-        path = orbit.trajectory(min(first, ahead[0]), max(last, ahead[-1]), partials=True)
+        begun = solution.equations.path if solution.equations.shift is None else None
+        path = orbit.trajectory(min(first, ahead[0]), max(last, ahead[-1]), True, begun)
         # A rough orbit may strike a planet that the true one misses: go as far as it gets.
         ahead = ahead[(ahead > path.first_tdb_days + 1e-3) & (ahead <= path.last_tdb_days)]
         if len(ahead):

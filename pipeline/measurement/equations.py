@@ -8,6 +8,7 @@ import numpy as np
 from piazzi.ephemeris.arrays import Floats, Integers, Mask
 from piazzi.ephemeris.compiler import kernel
 from piazzi.ephemeris.constants import ARCSEC_RAD, DAY_S
+from piazzi.ephemeris.model import DELAY_TERM
 from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.trajectory import Trajectory
 from piazzi.pipeline.core.arc import Arc
@@ -46,6 +47,10 @@ class Equations(NamedTuple):
     target: Floats
     distance_au: Floats
     shared: SharedErrors | None = None
+    path: Trajectory | None = None
+    """The integration behind them."""
+    shift: Floats | None = None
+    """How far the orbit has been corrected since that integration, if at all."""
 
     @property
     def weighted_partials(self) -> Floats:
@@ -57,7 +62,22 @@ class Equations(NamedTuple):
 
     def part(self, rows: slice) -> "Equations":
         shared = self.shared and self.shared.part(rows)
-        return Equations._make([*(column[rows] for column in self[:-1]), shared])
+        columns = (column[rows] for column in self[:-3])
+        return Equations._make([*columns, shared, self.path, self.shift])
+
+    def curvature_sigmas(self, step: Floats) -> float:
+        """A bound on the error of the linear equations after a step, over all the rows together."""
+        if self.path is None or DELAY_TERM in self.path.parameters:
+            return math.inf  # DT multiplies the other terms.
+        curvature_au = self.path.curvature_au(step if self.shift is None else self.shift + step)
+        return curvature_au * _sigmas_per_au(self.distance_au, self.sigmas, self.correlation)
+
+    def after(self, step: Floats) -> "Equations":
+        """The equations that these foresee for the corrected orbit."""
+        residuals = self.residuals - (self.partials.reshape(-1, len(step)) @ step).reshape(-1, 2)
+        augmented, chi2 = _scale(self.partials, residuals, self.sigmas, self.correlation)
+        shift = step if self.shift is None else self.shift + step
+        return self._replace(residuals=residuals, augmented=augmented, chi2=chi2, shift=shift)
 
     def in_sigmas(self, shifts_arcsec: Floats) -> Floats:
         """A further column (row, 2), in the units of `augmented`."""
@@ -118,7 +138,7 @@ def equations_along(arc: Arc, orbit: Orbit, trajectory: Trajectory) -> Equations
         positions.rates_arcsec_per_day,
     )
     partials, doubt = positions.partials, None
-    if arc.radius_km.any() and arc.radius_km[arc.optical].any():
+    if np.count_nonzero(arc.radius_km) and arc.radius_km[arc.optical].any():
         offset, doubt = photocentre_arcsec(arc, positions.target[:, :3])
         residuals -= offset
         along_offset = abs(doubt), np.sign(doubt.prod(axis=1))
@@ -131,9 +151,11 @@ def equations_along(arc: Arc, orbit: Orbit, trajectory: Trajectory) -> Equations
         residuals[radar, 0], partials[radar, 0] = radar_equations(arc[radar], trajectory, ephemeris)
     augmented, chi2 = _scale(partials, residuals, sigmas, correlation)
     sky = positions.rates_arcsec_per_day, positions.target, positions.distance_au
-    is_shared = arc.shared_arcsec.any() or arc.night_time_s.any() or doubt is not None
+    is_shared = arc.shares_errors or doubt is not None
     shared = SharedErrors.of(arc, sky[0], sigmas, correlation, doubt) if is_shared else None
-    return Equations(residuals, partials, augmented, chi2, sigmas, correlation, *sky, shared)
+    return Equations(
+        residuals, partials, augmented, chi2, sigmas, correlation, *sky, shared, trajectory
+    )
 
 
 @kernel
@@ -170,6 +192,16 @@ def _errors(
         sigmas[row, 0], sigmas[row, 1] = crowding[row] * in_ra, crowding[row] * in_dec
         total_correlation[row] = covariance / (in_ra * in_dec)
     return sigmas, total_correlation
+
+
+@kernel
+def _sigmas_per_au(distances_au: Floats, sigmas: Floats, correlation: Floats) -> float:
+    """What a displacement at every row could at most amount to. With radar there is no bound."""
+    squared = 0.0
+    for row in range(len(sigmas)):
+        least = min(sigmas[row, 0], sigmas[row, 1]) * distances_au[row] * ARCSEC_RAD
+        squared += 1.0 / (least * least * (1.0 - abs(correlation[row])))
+    return math.sqrt(squared)
 
 
 @kernel

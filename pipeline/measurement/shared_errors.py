@@ -15,12 +15,13 @@ import math
 import numpy as np
 
 from piazzi.ephemeris.arrays import Floats, Integers
-from piazzi.ephemeris.compiler import kernel, subroutine
+from piazzi.ephemeris.compiler import inlined, kernel, subroutine
 from piazzi.ephemeris.constants import DAY_S
+from piazzi.ephemeris.lanes import NODE_COUNT, load, store
 from piazzi.pipeline.core.arc import Arc
 from piazzi.pipeline.core.sharing import APPARITION, LEVELS, NIGHT, STATION
 
-# The table being worked has each level's two columns of U first.
+# The table being worked has each level's two columns of U first. They fill one set of lanes.
 _LOADS = 2 * LEVELS
 # Keeps a row's own error defined where rounding has left it none.
 _LEAST_OWN_VARIANCE = 1e-6
@@ -31,7 +32,7 @@ class SharedErrors:
 
     def __init__(self, groups: Integers, loads: Floats) -> None:
         self._groups, self._loads = groups, loads
-        self._latest: tuple[Floats, bytes, Floats] | None = None
+        self._latest: dict[int, tuple[Floats, bytes, Floats]] = {}
 
     @classmethod
     def of(
@@ -61,10 +62,11 @@ class SharedErrors:
 
     def whiten(self, table: Floats, weights: Floats) -> Floats:
         """A weight divides the row's own variance. Rows beyond the arc's share nothing."""
-        key, latest = weights.tobytes(), self._latest
+        key, width = weights.tobytes(), table.shape[2]
+        latest = self._latest.get(width)
         if latest is None or latest[0] is not table or latest[1] != key:
             whitened = _whiten(np.ascontiguousarray(table), weights, self._groups, self._loads)
-            self._latest = latest = table, key, whitened
+            self._latest[width] = latest = table, key, whitened
         return latest[2]
 
 
@@ -116,140 +118,160 @@ def _loads(
 def _divide(table: Floats, row: int, width: int, x: float, y: float, correlation: float) -> None:
     """By the Cholesky factor of an ellipse with the sigmas x and y."""
     stretch = 1.0 / math.sqrt(1.0 - correlation**2)
+    per_x, per_y = 1.0 / x, 1.0 / y
     for k in range(width):
-        table[row, 0, k] /= x
-        table[row, 1, k] = (table[row, 1, k] / y - correlation * table[row, 0, k]) * stretch
+        table[row, 0, k] *= per_x
+        table[row, 1, k] = (table[row, 1, k] * per_y - correlation * table[row, 0, k]) * stretch
 
 
 @kernel
 def _whiten(table: Floats, weights: Floats, groups: Integers, loads: Floats) -> Floats:
-    width, rows = table.shape[2], np.flatnonzero(weights[: len(groups)])
-    work = np.empty((len(rows), 2, _LOADS + width))
-    for i, row in enumerate(rows):
-        root = math.sqrt(weights[row])
+    width, (rows, labels, counts) = table.shape[2], _numbered(groups, weights)
+    work = np.zeros((len(rows), 2, _LOADS + _in_whole_lanes(width)))
+    for i in range(len(rows)):
+        row, root = rows[i], math.sqrt(weights[rows[i]])
         for side in range(2):
-            for k in range(_LOADS):
-                work[i, side, k] = root * loads[row, side, k]
+            store(work, (i, side, 0), root * load(loads, (row, side, 0)))
             x, y = root * loads[row, side, _LOADS], root * loads[row, side, _LOADS + 1]
             for k in range(width):
                 work[i, side, _LOADS + k] = x * table[row, 0, k] + y * table[row, 1, k]
 
     for level in range(STATION + 1):
-        labels, count = _numbered(groups, rows, level)
         if level == STATION:
-            _undo_apparitions(work, labels, count, *_numbered(groups, rows, APPARITION))
-        sums = np.zeros((count, 2, work.shape[2] - 2 * level))
-        _gather(work, 2 * level, labels, sums)
-        for group in range(count):
-            _factorize(sums[group])
-            _substitute(sums[group])
-        _subtract(work, 2 * level, labels, sums, 2 * level + 2)
+            _undo_apparitions(work, labels, counts)
+        sums = np.zeros((2 * counts[level], work.shape[2]))
+        _gather(work, level, labels, sums)
+        for group in range(counts[level]):
+            _factorize(sums, 2 * group, 2, 2 * level)
+            _substitute(sums, 2 * group, 2, 2 * level, 0)
+        _subtract(work, level, labels, sums, 0)
 
     whitened = np.zeros(table.shape)
-    for side in range(2):
-        for i, row in enumerate(rows):
+    for i in range(len(rows)):
+        for side in range(2):
             for k in range(width):
-                whitened[row, side, k] = work[i, side, _LOADS + k]
-        for beyond in range(len(groups), len(table)):
+                whitened[rows[i], side, k] = work[i, side, _LOADS + k]
+    for beyond in range(len(groups), len(table)):
+        for side in range(2):
             for k in range(width):
                 whitened[beyond, side, k] = math.sqrt(weights[beyond]) * table[beyond, side, k]
     return whitened
 
 
-@kernel
-def _undo_apparitions(
-    work: Floats, stations: Integers, station_count: int, apparitions: Integers, count: int
-) -> None:
+@inlined
+def _in_whole_lanes(width: int) -> int:
+    return (width + NODE_COUNT - 1) // NODE_COUNT * NODE_COUNT
+
+
+@inlined
+def _numbered(groups: Integers, weights: Floats) -> tuple[Integers, Integers, Integers]:
+    """The rows in use, their groups numbered from 0 without gaps, and each level's count."""
+    rows, count = np.empty(len(groups), np.int64), 0
+    for row in range(len(groups)):
+        rows[count] = row
+        count += weights[row] != 0.0
+    labels, counts = np.empty((LEVELS, count), np.int64), np.zeros(LEVELS, np.int64)
+    for level in range(LEVELS if count else 0):
+        low = high = groups[0, level]
+        for row in range(len(groups)):
+            low, high = min(low, groups[row, level]), max(high, groups[row, level])
+        numbers = np.zeros(high - low + 1, np.int64)
+        for i in range(count):
+            group = groups[rows[i], level] - low
+            if not numbers[group]:
+                numbers[group] = counts[level] = counts[level] + 1
+            labels[level, i] = numbers[group] - 1
+    return rows[:count], labels, counts
+
+
+@inlined
+def _undo_apparitions(work: Floats, labels: Integers, counts: Integers) -> None:
     """With the stations eliminated from their system, whose own errors are undone next."""
-    size, width, first = 2 * count, work.shape[2] - _LOADS, 2 * APPARITION
-    own = np.zeros((count, 2, 2 + width))
-    _gather(work, first, apparitions, own)
-    system = np.zeros((size, size + width))
+    size, stations = 2 * counts[APPARITION], counts[STATION]
+    # Both tables are `work`'s columns with one for each apparition's unknown put in after U.
+    room = _in_whole_lanes(size)
+    system = np.zeros((size, work.shape[2] + room))
+    by_station = np.zeros((2 * stations, work.shape[2] + room))
+    _gather(work, APPARITION, labels, system)
+    _gather(work, STATION, labels, by_station)
     for j in range(size):
-        for k in range(2 + width):
-            system[j, k + (j - j % 2 if k < 2 else size - 2)] = own[j // 2, j % 2, k]
-
-    by_station = np.zeros((station_count, 2, 2 + size + width))
-    for i in range(len(work)):
-        for k in range(4 + width):
-            column = k if k < 2 else k + 2 * apparitions[i] if k < 4 else k + size - 2
-            for j in range(2):
-                product = work[i, 0, 2 * STATION + j] * work[i, 0, 2 * STATION + k]
-                product += work[i, 1, 2 * STATION + j] * work[i, 1, 2 * STATION + k]
-                by_station[stations[i], j, column] += product
-    for station in range(station_count):
-        sums = by_station[station]
-        _factorize(sums)
-        for j in range(size):
-            x, y = sums[0, 2 + j], sums[1, 2 + j]
-            if x != 0.0 or y != 0.0:
-                for k in range(j, size + width):
-                    system[j, k] -= x * sums[0, 2 + k] + y * sums[1, 2 + k]
-
-    _factorize(system)
-    _substitute(system)
-    _subtract(work, first, apparitions, system.reshape(count, 2, size + width), _LOADS)
-
-
-@kernel
-def _numbered(groups: Integers, rows: Integers, level: int) -> tuple[Integers, int]:
-    """The rows' groups, numbered from 0 without gaps, and their count."""
-    low = high = groups[rows[0], level] if len(rows) else 0
-    for row in rows:
-        low, high = min(low, groups[row, level]), max(high, groups[row, level])
-    numbers, labels, count = np.zeros(high - low + 1, np.int64), np.empty(len(rows), np.int64), 0
-    for i, row in enumerate(rows):
-        if not numbers[groups[row, level] - low]:
-            numbers[groups[row, level] - low] = count = count + 1
-        labels[i] = numbers[groups[row, level] - low] - 1
-    return labels, count
-
-
-@subroutine
-def _gather(work: Floats, first: int, labels: Integers, sums: Floats) -> None:
-    """Each group's Uᵀ (U T), where U is the pair of columns at `first` and T all that follow."""
+        for k in range(2):
+            system[j, _LOADS + j - j % 2 + k] = system[j, 2 * APPARITION + k]
     for i in range(len(work)):
         for j in range(2):
-            x, y, group = work[i, 0, first + j], work[i, 1, first + j], labels[i]
-            for k in range(sums.shape[2]):
-                sums[group, j, k] += x * work[i, 0, first + k] + y * work[i, 1, first + k]
+            x, y = work[i, 0, 2 * STATION + j], work[i, 1, 2 * STATION + j]
+            for k in range(2):
+                product = x * work[i, 0, 2 * APPARITION + k] + y * work[i, 1, 2 * APPARITION + k]
+                column = _LOADS + 2 * labels[APPARITION, i] + k
+                by_station[2 * labels[STATION, i] + j, column] += product
+
+    for station in range(stations):
+        _factorize(by_station, 2 * station, 2, 2 * STATION)
+    for source in range(len(by_station)):
+        for j in range(size):
+            _take(system, j, by_station, source, _LOADS + j)
+    _factorize(system, 0, size, _LOADS)
+    _substitute(system, 0, size, _LOADS, _LOADS + room)
+    _subtract(work, APPARITION, labels, system, _LOADS)
 
 
 @subroutine
-def _factorize(sums: Floats) -> None:
-    """Cholesky's method turns (UᵀU  UᵀT) into (R  R⁻ᵀUᵀT). It reads only the upper triangle."""
-    size, width = sums.shape
-    for j in range(size):
-        pivot = math.sqrt(1.0 + max(sums[j, j], 0.0))
-        for k in range(j + 1, width):
-            sums[j, k] /= pivot
-        sums[j, j] = pivot
-        for i in range(j + 1, size):
-            share = sums[j, i]
-            if share != 0.0:
-                for k in range(i, width):
-                    sums[i, k] -= share * sums[j, k]
-
-
-@subroutine
-def _substitute(sums: Floats) -> None:
-    """Divide the columns after R by R + I."""
-    size, width = sums.shape
-    for j in range(size - 1, -1, -1):
-        for k in range(size, width):
-            for i in range(j + 1, size):
-                sums[j, k] -= sums[j, i] * sums[i, k]
-            sums[j, k] /= sums[j, j] + 1.0
-
-
-@subroutine
-def _subtract(work: Floats, first: int, labels: Integers, solved: Floats, start: int) -> None:
-    """From the columns from `start` on, take U times the last columns of each group's solution."""
-    shift = solved.shape[2] - work.shape[2]
+def _gather(work: Floats, level: int, labels: Integers, sums: Floats) -> None:
+    """Two rows for each group: the level's Uᵀ times the columns of `work`."""
+    gap = sums.shape[1] - work.shape[2]
     for i in range(len(work)):
+        for k in range(0, work.shape[2], NODE_COUNT):
+            first, second = load(work, (i, 0, k)), load(work, (i, 1, k))
+            for j in range(2):
+                at = 2 * labels[level, i] + j, k + gap if k else 0
+                x, y = work[i, 0, 2 * level + j], work[i, 1, 2 * level + j]
+                store(sums, at, load(sums, at) + x * first + y * second)
+
+
+@inlined
+def _take(table: Floats, row: int, other: Floats, source: int, column: int) -> None:
+    """From `column` on, subtract the other's row `source` times its own entry in that column."""
+    share = other[source, column]
+    if share != 0.0:
+        for k in range(column - column % NODE_COUNT, table.shape[1], NODE_COUNT):
+            store(table, (row, k), load(table, (row, k)) - share * load(other, (source, k)))
+
+
+@inlined
+def _factorize(sums: Floats, top: int, size: int, left: int) -> None:
+    """Cholesky's method turns (UᵀU  UᵀT) into (R  R⁻ᵀUᵀT). It reads only the upper triangle.
+
+    UᵀU is the square of this `size` whose corner is at `top` and `left`.
+    """
+    for j in range(size):
+        row, column = top + j, left + j
+        pivot = math.sqrt(1.0 + max(sums[row, column], 0.0))
+        for k in range(column - column % NODE_COUNT, sums.shape[1], NODE_COUNT):
+            store(sums, (row, k), (1.0 / pivot) * load(sums, (row, k)))
+        sums[row, column] = pivot
+        for i in range(j + 1, size):
+            _take(sums, top + i, sums, row, left + i)
+
+
+@inlined
+def _substitute(sums: Floats, top: int, size: int, left: int, start: int) -> None:
+    """Divide the columns from `start` on by R + I. They go last first, in case R is among them."""
+    for j in range(size - 1, -1, -1):
+        for k in range(sums.shape[1] - NODE_COUNT, start - 1, -NODE_COUNT):
+            rest = load(sums, (top + j, k))
+            for i in range(j + 1, size):
+                rest -= sums[top + j, left + i] * load(sums, (top + i, k))
+            store(sums, (top + j, k), rest * (1.0 / (sums[top + j, left + j] + 1.0)))
+
+
+@subroutine
+def _subtract(work: Floats, level: int, labels: Integers, solved: Floats, start: int) -> None:
+    """From the columns from `start` on, take U times the last columns of each group's solution."""
+    gap = solved.shape[1] - work.shape[2]
+    for i in range(len(work)):
+        top = 2 * labels[level, i]
         for side in range(2):
-            x, y, group = work[i, side, first], work[i, side, first + 1], labels[i]
-            for k in range(start, work.shape[2]):
-                work[i, side, k] -= (
-                    x * solved[group, 0, k + shift] + y * solved[group, 1, k + shift]
-                )
+            x, y = work[i, side, 2 * level], work[i, side, 2 * level + 1]
+            for k in range(start, work.shape[2], NODE_COUNT):
+                shared = x * load(solved, (top, k + gap)) + y * load(solved, (top + 1, k + gap))
+                store(work, (i, side, k), load(work, (i, side, k)) - shared)
