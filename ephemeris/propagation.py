@@ -91,7 +91,7 @@ def _unstarted(state: State, partials: Sequence[str] | None, model: ForceModel) 
     columns[0] = state.vector
     steps = _room_for(0, len(columns))
     steps.edges_days[0] = state.tdb_days
-    return Trajectory(steps, columns, None, tuple(partials or ()), model.light_offset_km)
+    return Trajectory(steps, columns, model, tuple(partials or ()))
 
 
 def _room_for(count: int, columns: int) -> Steps:
@@ -130,7 +130,7 @@ def _lengthened(
             impact = Impact(ephemeris.body_names[stop], reached_days)
     low, high = edges
     taken = steps.edges_days[low : high + 1], steps.starts[low:high], steps.accelerations[low:high]
-    return Trajectory(Steps(*taken), states[1], impact, path.parameters, path.light_offset_km)
+    return Trajectory(Steps(*taken), states[1], path.model, path.parameters, impact)
 
 
 def _ephemeris_of(model: ForceModel, first_days: float, last_days: float) -> Ephemeris:

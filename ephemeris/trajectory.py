@@ -1,6 +1,6 @@
 """An integrated path, readable at any instant with no more integration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +12,12 @@ from piazzi.ephemeris.compiler import inlined, kernel
 from piazzi.ephemeris.errors import PropagationError
 from piazzi.ephemeris.integrator import Steps
 from piazzi.ephemeris.lanes import Lanes, load, total
+from piazzi.ephemeris.model import ForceModel
 from piazzi.ephemeris.planets import calendar_date
 from piazzi.ephemeris.vectors import Vector, combine, dot, norm, vector_at
+
+# The partials are good to about 1e-9, and are left with 1e-5.
+_MOST_CANCELLATION = 1e4
 
 
 class Impact(NamedTuple):
@@ -27,11 +31,10 @@ class Trajectory:
     steps: Steps
     end: Floats
     """Like a row of `steps.starts`, at the last edge."""
-    impact: Impact | None = None
-    parameters: tuple[str, ...] = ()
+    model: ForceModel
+    parameters: tuple[str, ...]
     """The names of the partials after the state's six."""
-    light_offset_km: float = 0.0
-    """The model's S0, for those who look at the path. The steps follow the nucleus."""
+    impact: Impact | None = None
 
     @property
     def step_edges_tdb_days(self) -> Floats:
@@ -56,6 +59,25 @@ class Trajectory:
     def curvature_au(self, shifts: Floats) -> float:
         """How far, at most, the path of a shifted start strays from what the partials foresee."""
         return _curvature_au(self.steps, self.end, shifts)
+
+    def restarted(self, shifts: Floats, tdb_days: float) -> "Trajectory | None":
+        """The path of a shifted start, with partials by the state at another date of it.
+
+        It is as good as a new integration if the `curvature_au` is negligible. None if the date is
+        not covered, or if the partials would lose too many digits.
+        """
+        if self.impact or not self.first_tdb_days <= tdb_days <= self.last_tdb_days:
+            return None
+        forward = np.eye(len(self.end))
+        forward[1:, 1:7] = _evaluate(self.steps, np.array([tdb_days]), 1, len(self.end))[0].T
+        mixing = np.linalg.inv(forward)
+        if not (abs(mixing[1:7, 1:7]) @ abs(forward[1:7, 1:7])).trace() < _MOST_CANCELLATION:
+            return None
+        mixing[0, 1 : 1 + len(shifts)] = shifts
+        edges_days, starts, accelerations = self.steps
+        mixed = mixing @ accelerations.reshape(len(starts), len(mixing), -1)
+        steps = Steps(edges_days, mixing @ starts, mixed.reshape(accelerations.shape))
+        return replace(self, steps=steps, end=mixing @ self.end)
 
     def check_covers(self, first_tdb_days: float, last_tdb_days: float) -> None:
         if self.first_tdb_days <= first_tdb_days and last_tdb_days <= self.last_tdb_days:

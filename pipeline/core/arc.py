@@ -141,9 +141,9 @@ def night_labels(arc: Arc) -> Integers:
     return arc._nights
 
 
-def count_labels(labels: Integers) -> int:
-    """How many different nights or apparitions there are among rows in order of time."""
-    return int(np.count_nonzero(labels[1:] != labels[:-1])) + bool(len(labels))
+def count_distinct(ordered: Floats | Integers) -> int:
+    """How many different times, nights or apparitions there are among rows in order of time."""
+    return int(np.count_nonzero(ordered[1:] != ordered[:-1])) + bool(len(ordered))
 
 
 def _runs(values: Floats | Integers, gap: float) -> Integers:

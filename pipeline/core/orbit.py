@@ -84,6 +84,10 @@ class Orbit:
     """That fitter's parameters which `model` has no counterpart of."""
 
     @property
+    def unknowns(self) -> int:
+        return 6 + len(self.free)
+
+    @property
     def fitted(self) -> tuple[str, ...]:
         return self.free[: len(self.free) - len(self.undetected)]
 
@@ -124,17 +128,20 @@ class Orbit:
         self,
         first_tdb_days: float,
         last_tdb_days: float,
-        partials: bool = False,
+        partials: bool | tuple[str, ...] = False,
         begun: Trajectory | None = None,
     ) -> Trajectory:
-        """The path between two dates, begun early enough for light to arrive by the first."""
+        """The path between two dates, begun early enough for light to arrive by the first.
+
+        The `partials` are by the state and the free parameters, or by the state and those named.
+        """
         x, y, z, vx, vy, vz = self.state.vector.tolist()
         # Beyond its present distance an object never outruns its present speed.
         travel_au = math.hypot(vx, vy, vz) * abs(first_tdb_days - self.state.tdb_days)
         farthest_au = math.hypot(x, y, z) + travel_au + _FARTHEST_OBSERVER_AU
         earliest = min(load_ephemeris(self.model.kernels).first_tdb_days, first_tdb_days)
         start = max(earliest, first_tdb_days - farthest_au / LIGHT_AU_PER_DAY)
-        columns = self.free if partials else None
+        columns = partials if isinstance(partials, tuple) else self.free if partials else None
         return propagate(self.state, self.model, start, last_tdb_days, columns, begun)
 
     def at(self, tdb_days: float) -> Self:

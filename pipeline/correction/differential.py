@@ -16,7 +16,12 @@ from piazzi.pipeline.core.fit import Iteration
 from piazzi.pipeline.core.orbit import Orbit
 from piazzi.pipeline.correction.adjustment import Adjustment, reweigh
 from piazzi.pipeline.correction.iteration import SETTLED_SIGMAS, Budget, Problem, iterate
-from piazzi.pipeline.measurement.equations import Equations, Rejections, linearize
+from piazzi.pipeline.measurement.equations import (
+    Equations,
+    Rejections,
+    equations_along,
+    path_to_fit,
+)
 from piazzi.pipeline.preliminary.revolutions import REVOLVING_DAYS, is_sparse, keep_period
 
 # With a relative sigma above this, χ² is so flat that its minimum is an accident of the noise.
@@ -53,10 +58,10 @@ class Solution:
     def whitened(self) -> Floats:
         return self.equations.whitened(self.weights)
 
-    @property
+    @cached_property
     def freedom(self) -> int:
         """The equations in use, less the unknowns."""
-        equations = np.count_nonzero(self.equations.sigmas[self.used])
+        equations = np.count_nonzero(self.equations.sigmas.compress(self.used, axis=0))
         return int(equations) - len(self.adjustment.scales)
 
 
@@ -167,7 +172,8 @@ def settle(
 
 def checked_equations(arc: Arc, orbit: Orbit, budget: Budget) -> Equations:
     budget.spend()
-    equations = linearize(arc, orbit)
+    path = path_to_fit(orbit, arc.tdb_days[0], arc.tdb_days[-1])
+    equations = equations_along(arc, orbit, path, orbit.unknowns)
     if not math.isfinite(equations.chi2.sum()):
         raise PropagationError("The orbit gives no finite positions.")
     return equations

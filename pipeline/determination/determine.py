@@ -7,7 +7,7 @@ import numpy as np
 from piazzi.ephemeris.model import NONGRAV_LAWS, ForceModel
 from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.state import State
-from piazzi.pipeline.core.arc import Arc
+from piazzi.pipeline.core.arc import Arc, count_distinct
 from piazzi.pipeline.core.designations import is_comet
 from piazzi.pipeline.core.fit import Fit, Outcome, Preliminary, Root
 from piazzi.pipeline.core.identity import without_observed
@@ -119,7 +119,7 @@ def _determine(search: Search, preliminary: Preliminary | None, start: Orbit | N
 
 
 def _too_few(arc: Arc) -> str:
-    count = len(set(arc.tdb_days[usable(arc)].tolist()))
+    count = count_distinct(arc.tdb_days[usable(arc)])
     if count >= _FEWEST_TIMES:
         return ""
     return f"An orbit needs places at {_FEWEST_TIMES} different times, and there are {count}."

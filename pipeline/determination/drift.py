@@ -103,7 +103,7 @@ def _eliminations(
     while terms:
         orbit = replace(bare.orbit, free=terms)
         # An orbit that leaves out part of the arc is too far off for linear equations to judge.
-        solution = None if is_partial else linear_solution(arc, orbit, settings.rejection)
+        solution = None if is_partial else linear_solution(arc, orbit, settings.rejection, bare)
         if not solution or not _weakest_term(estimate_terms(solution), expected):
             solution = full_solution(arc, orbit, settings.rejection, budget)
         if solution is None:

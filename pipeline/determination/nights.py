@@ -95,11 +95,14 @@ class Nights:
     def __init__(self, arc: Arc) -> None:
         self.arc, self._labels = arc, np.full(len(arc), -1)
         rows = self._rows = usable(arc).nonzero()[0]
-        dates, sites = night_labels(arc)[rows].tolist(), arc.observations.station[rows].tolist()
+        dates, sites = night_labels(arc)[rows], arc.observations.station[rows]
+        # Each run of rows is looked up once.
+        opens = np.ones(len(rows), bool)
+        opens[1:] = (dates[1:] != dates[:-1]) | (sites[1:] != sites[:-1])
         numbers: dict[tuple[int, str], int] = {}
-        keys = zip(dates, sites, strict=True)
-        self._labels[rows] = [numbers.setdefault(key, len(numbers)) for key in keys]
-        self.count = len(numbers)
+        keys = zip(dates[opens].tolist(), sites[opens].tolist(), strict=True)
+        of_runs = np.array([numbers.setdefault(key, len(numbers)) for key in keys], int)
+        self._labels[rows], self.count = of_runs[opens.cumsum() - 1], len(numbers)
         self.wrong_chi2 = 2 * math.log(_FALSE_ALARM_ARCS * max(self.count, _MANY_NIGHTS))
         self.scatters_chi2, self.noisiness = np.zeros(self.count), 1.0
         self._influences: dict[Solution, _Influence] = {}
@@ -110,14 +113,17 @@ class Nights:
         return rows
 
     def without(self, *nights: int) -> Arc:
-        forced = np.where(np.isin(self._labels, nights), Forced.OUT.value, self.arc.forced)
+        is_out = np.zeros(self.count + 1, bool)  # The last is for the rows of no night.
+        is_out[list(nights)] = True
+        forced = np.where(is_out[self._labels], Forced.OUT.value, self.arc.forced)
         return replace(self.arc, forced=forced)
 
     def totals(self, values: Floats | Mask) -> Floats:
         return np.bincount(self._labels[self._rows], values[self._rows], self.count).astype(float)
 
     def left_out(self, solution: Solution) -> list[int]:
-        return sorted(set(range(self.count)) - set(self._labels[solution.used].tolist()))
+        in_use = np.bincount(self._labels[solution.used] + 1, minlength=self.count + 1)[1:]
+        return (in_use == 0).nonzero()[0].tolist()
 
     def blunder(self, night: int, solution: Solution) -> Blunder | None:
         """As judged by the first solution to leave that night out."""
@@ -161,36 +167,37 @@ class Nights:
 
     def influence(self, solution: Solution) -> _Influence:
         if solution not in self._influences:
-            equations, adjustment, table = (
-                solution.equations,
-                solution.adjustment,
-                solution.whitened,
-            )
-            residuals = table[:, :, -1]
-            if equations.shared:
-                table = equations.shared.within_nights().whiten(
-                    equations.augmented, solution.weights
-                )
-                adjustment = Adjustment(table, adjustment.scales)
-                residuals = table[:, :, -1] - table[:, :, :-1] @ adjustment.correction()
-            axes = adjustment.sigma_axes
-            partials = table[:, :, :-1].reshape(-1, len(axes)) @ axes
-            nights = np.arange(self.count)
-            if self.count > _FEW_NIGHTS:
-                leverages = np.vecdot(partials, partials).reshape(-1, 2).sum(axis=1)
-                nights = nights[self.totals(leverages) > 1 - _POOR_REDUNDANCY]
-            members = (self._labels == nights[:, None]).repeat(2, axis=1)
-            own = members[:, None] * partials.T
-            shares, directions = np.linalg.eigh(own @ partials)
-            redundancies = np.maximum(1 - shares, 1e-15)
-            pulls = (own @ residuals.ravel())[:, None] @ directions
-            shifts = -np.vecdot(directions, pulls / redundancies[:, None]) @ axes.T
-            self._influences[solution] = _Influence(nights, redundancies[:, -1], shifts)
+            self._influences[solution] = self._influence(solution)
         return self._influences[solution]
+
+    def _influence(self, solution: Solution) -> _Influence:
+        equations, adjustment = solution.equations, solution.adjustment
+        if equations.shared:
+            table = equations.shared.within_nights().whiten(equations.augmented, solution.weights)
+            adjustment = Adjustment(table, adjustment.scales)
+            correction = adjustment.correction()
+        else:
+            table, correction = solution.whitened, np.zeros(len(adjustment.scales))
+        axes, nights = adjustment.sigma_axes, np.arange(self.count)
+        table = table.reshape(-1, len(axes) + 1)
+        partials = table[:, :-1] @ axes
+        if self.count > _FEW_NIGHTS:
+            of_rows = partials.reshape(len(self.arc), -1)
+            nights = nights[self.totals(np.vecdot(of_rows, of_rows)) > 1 - _POOR_REDUNDANCY]
+        if not len(nights):
+            return _Influence(nights, np.empty(0), np.empty((0, len(axes))))
+        own = (self._labels == nights[:, None]).repeat(2, axis=1)[:, None] * partials.T
+        shares, directions = np.linalg.eigh(own @ partials)
+        redundancies = np.maximum(1 - shares, 1e-15)
+        pulls = (own @ (table[:, -1] - table[:, :-1] @ correction))[:, None] @ directions
+        shifts = -np.vecdot(directions, pulls / redundancies[:, None]) @ axes.T
+        return _Influence(nights, redundancies[:, -1], shifts)
 
     def gains_chi2(self, solution: Solution) -> Floats:
         """How far the misfit falls without each of those nights, with what the others get back."""
         nights, _, shifts = self.influence(solution)
+        if not len(nights):
+            return np.empty(0)
         partials = solution.equations.weighted_partials.reshape(-1, shifts.shape[1])
         moved = (shifts @ partials.T).reshape(len(nights), len(self.arc), 2)
         residuals = solution.equations.weighted_residuals - moved

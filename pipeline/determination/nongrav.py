@@ -12,7 +12,7 @@ import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.errors import PiazziError, PropagationError
-from piazzi.ephemeris.model import YARKOVSKY_TERM, ForceModel, law_name, parameter_scale
+from piazzi.ephemeris.model import ForceModel, law_name, parameter_scale
 from piazzi.ephemeris.state import State
 from piazzi.pipeline.core.arc import Arc, night_labels
 from piazzi.pipeline.core.fit import Fit
@@ -89,13 +89,15 @@ def is_telling(arc: Arc) -> bool:
     return bool(night_labels(arc)[-1] + 1 >= _FEWEST_TELLING_NIGHTS)
 
 
-def linear_solution(arc: Arc, orbit: Orbit, rejection: Rejection) -> Solution | None:
+def linear_solution(
+    arc: Arc, orbit: Orbit, rejection: Rejection, bare: Solution | None = None
+) -> Solution | None:
     """The equations at an orbit with more terms free, taking back the rows that these explain.
 
-    It costs one integration, and the orbit is not corrected.
+    It costs one integration at most, and the orbit is not corrected.
     """
     try:
-        equations = _equations(arc, orbit)
+        equations = _equations(arc, orbit, bare)
     except PropagationError:
         return None
     scales = natural_scales(arc, orbit, equations)
@@ -104,19 +106,15 @@ def linear_solution(arc: Arc, orbit: Orbit, rejection: Rejection) -> Solution | 
     return Solution(orbit, equations, weights, adjustment, converged=False)
 
 
-def linearize_with_spare_drift(arc: Arc, orbit: Orbit) -> Equations:
-    """The orbit's equations, from an integration that also serves to judge and allow for an A2.
-
-    A column costs far less than the two integrations that nearly every asteroid would need.
-    """
-    if orbit.free:
-        return linearize(arc, orbit)
-    wide = _equations(arc, replace(orbit, free=(YARKOVSKY_TERM,)))
-    augmented = np.ascontiguousarray(np.delete(wide.augmented, 6, axis=2))
-    return wide._replace(partials=np.ascontiguousarray(wide.partials[..., :6]), augmented=augmented)
-
-
-def _equations(arc: Arc, orbit: Orbit) -> Equations:
+def _equations(arc: Arc, orbit: Orbit, bare: Solution | None) -> Equations:
+    """`bare` is the same orbit with fewer terms free, whose integration may have spared one."""
+    wider = bare.equations.wider if bare else None
+    if (
+        wider
+        and wider.path
+        and (wider.path.parameters, wider.path.model) == (orbit.free, orbit.model)
+    ):
+        return wider
     return _latest_equations(arc, orbit.designation, orbit.state, orbit.model, orbit.free)
 
 
@@ -129,7 +127,9 @@ def _latest_equations(
 
 def linear_gain_chi2(arc: Arc, solution: Solution, terms: tuple[str, ...]) -> float:
     """Quickly, what freeing the terms would gain on the observations in use."""
-    whitened = _equations(arc, replace(solution.orbit, free=terms)).whitened(solution.weights)
+    whitened = _equations(arc, replace(solution.orbit, free=terms), solution).whitened(
+        solution.weights
+    )
     scales = np.append(solution.adjustment.scales[:6], list(map(parameter_scale, terms)))
     return Adjustment(whitened, scales).correction_sigmas ** 2
 
@@ -208,7 +208,11 @@ def allow_for(arc: Arc, solution: Solution, forces: Choice, is_constrained: bool
         return orbit
     priors, size = np.array(list(forces.prior_sigmas.values())), len(orbit.covariance)
     widened = replace(orbit, free=orbit.free + terms)
-    rows = _equations(arc, widened).whitened(solution.weights).reshape(-1, size + len(terms) + 1)
+    rows = (
+        _equations(arc, widened, solution)
+        .whitened(solution.weights)
+        .reshape(-1, size + len(terms) + 1)
+    )
     own, by_terms, residuals = rows[:, :size], rows[:, size:-1] * priors, rows[:, -1]
 
     if is_constrained:
@@ -218,12 +222,14 @@ def allow_for(arc: Arc, solution: Solution, forces: Choice, is_constrained: bool
         shift = -axes @ ((own @ axes).T @ by_terms)
     unabsorbed = by_terms + own @ shift
     weight, pull = unabsorbed.T @ unabsorbed, unabsorbed.T @ residuals
-    mean = np.linalg.solve(weight + np.eye(len(terms)), pull)
-    posterior = np.linalg.inv(weight / forces.distrust**2 + np.eye(len(terms)))
+    identity = np.eye(len(terms))
+    trusting, posterior = np.linalg.inv([weight + identity, weight / forces.distrust**2 + identity])
+    mean = trusting @ pull
 
-    response = np.vstack([shift, np.diag(priors)])
-    allowance = response @ (posterior + np.outer(mean, mean)) @ response.T
-    covariance = np.pad(orbit.covariance, (0, len(terms))) + (allowance + allowance.T) / 2
+    response = np.concatenate([shift, identity * priors])
+    allowance = response @ (posterior + mean[:, None] * mean) @ response.T
+    covariance = (allowance + allowance.T) / 2
+    covariance[:size, :size] += orbit.covariance
     undetected = map(_undetected, terms, priors.tolist(), weight.diagonal().tolist(), pull.tolist())
     return replace(widened, covariance=covariance, undetected=tuple(undetected))
 

@@ -31,7 +31,6 @@ from piazzi.pipeline.determination.nights import (
 from piazzi.pipeline.determination.nongrav import (
     Choice,
     allow_for,
-    linearize_with_spare_drift,
 )
 from piazzi.pipeline.determination.quality import (
     LOOSE_SIGMA,
@@ -48,6 +47,7 @@ from piazzi.pipeline.determination.uncertainty import (
     strays,
     with_cloud,
 )
+from piazzi.pipeline.measurement.equations import equations_along, path_to_fit
 from piazzi.pipeline.measurement.photometry import absolute_magnitude
 from piazzi.pipeline.preliminary.revolutions import is_sparse
 
@@ -158,13 +158,12 @@ def at_default_epoch(arc: Arc, solution: Solution) -> Solution:
     if midnight > arc.tdb_days[-1] and _may_arrive_by_midnight(arc, solution):
         midnight -= 1
     orbit = solution.orbit
-    is_formed = orbit.state.tdb_days == midnight and solution.equations.shift is None
-    if is_formed and orbit.model is _without_self(orbit.model, orbit.state):
+    if orbit.state.tdb_days == midnight and orbit.model is _without_self(orbit.model, orbit.state):
         return solution
     for tdb_days in (midnight, midnight - 1, midnight + 1):
         if states := orbit.carry((orbit.state,), float(tdb_days)):
             with suppress(PropagationError):
-                return _formed_at(arc, solution, states[0])
+                return _formed_at(arc, solution, states[0], is_same_orbit=True)
     return solution
 
 
@@ -187,10 +186,16 @@ def _without_self(model: ForceModel, state: State) -> ForceModel:
     return without_self(model, state, load_ephemeris(model.kernels))
 
 
-def _formed_at(arc: Arc, solution: Solution, state: State) -> Solution:
+def _formed_at(arc: Arc, solution: Solution, state: State, is_same_orbit: bool = False) -> Solution:
     """The equations are formed anew, so that the saved orbit gives the saved residuals."""
     orbit = replace(solution.orbit, state=state, model=_without_self(solution.orbit.model, state))
-    equations = linearize_with_spare_drift(arc, orbit)
+    path, shift = solution.equations.path, solution.equations.shift
+    if path and is_same_orbit and path.model is orbit.model:
+        path = path.restarted(np.zeros(6) if shift is None else shift, state.tdb_days)
+    else:
+        path = None
+    path = path or path_to_fit(orbit, arc.tdb_days[0], arc.tdb_days[-1])
+    equations = equations_along(arc, orbit, path).narrowed(orbit.unknowns)
     scales = natural_scales(arc, orbit, equations)
     adjustment = Adjustment(equations.whitened(solution.weights), scales)
     solution = replace(solution, orbit=orbit, equations=equations, adjustment=adjustment)

@@ -9,7 +9,7 @@ from piazzi.ephemeris.arrays import Mask
 from piazzi.ephemeris.constants import AU_KM, DAY_S, GM_SUN_AU3_DAY2, JULIAN_YEAR_DAYS
 from piazzi.ephemeris.errors import PropagationError
 from piazzi.ephemeris.planets import calendar_date
-from piazzi.pipeline.core.arc import Arc, apparition_labels, count_labels, night_labels
+from piazzi.pipeline.core.arc import Arc, apparition_labels, count_distinct, night_labels
 from piazzi.pipeline.core.observations import Forced
 from piazzi.pipeline.core.orbit import Orbit
 from piazzi.pipeline.core.warnings import Caution
@@ -103,13 +103,13 @@ def _dropped(arc: Arc, solution: Solution) -> str:
             what = f"the {end} nights of the arc"
         else:
             continue
-        if count_labels(nights[rows]) >= _TELLING_NIGHTS:
+        if count_distinct(nights[rows]) >= _TELLING_NIGHTS:
             dates = f"{calendar_date(times[rows].min())} to {calendar_date(times[rows].max())}"
             return f"The orbit does not fit {what}, {dates}."
     if np.mean(~fits) > _MOST_DROPPED_SHARE:
         return f"The orbit does not fit {np.sum(~fits)} of the {len(fits)} observations."
-    offered_nights = count_labels(nights)
-    lost_nights = offered_nights - count_labels(nights[fits])
+    offered_nights = count_distinct(nights)
+    lost_nights = offered_nights - count_distinct(nights[fits])
     if lost_nights >= _TELLING_NIGHTS and lost_nights > _MOST_DROPPED_SHARE * offered_nights:
         return f"The orbit does not fit {lost_nights} of the {offered_nights} nights."
     return ""
@@ -128,7 +128,7 @@ def may_be_an_alias(arc: Arc, solution: Solution) -> bool:
     times = arc.tdb_days[solution.used]
     if times[-1] - times[0] < 2 * JULIAN_YEAR_DAYS:
         return False
-    return count_labels(night_labels(arc)[solution.used]) <= _TELLING_NIGHTS
+    return count_distinct(night_labels(arc)[solution.used]) <= _TELLING_NIGHTS
 
 
 def dropped_ends(arc: Arc, solution: Solution) -> list[str]:
@@ -153,9 +153,9 @@ def is_firm(arc: Arc, solution: Solution) -> bool:
     """Whether it fits so many apparitions and nights that no other orbit could."""
     # Years of unbroken coverage are as good as apparitions.
     times = arc.tdb_days[solution.used]
-    years = count_labels(((times - times[0]) / JULIAN_YEAR_DAYS).astype(int))
+    years = count_distinct(((times - times[0]) / JULIAN_YEAR_DAYS).astype(int))
     apparitions = max(apparition_labels(times)[-1] + 1, years)
-    nights = count_labels(night_labels(arc)[solution.used])
+    nights = count_distinct(night_labels(arc)[solution.used])
     return bool(apparitions >= _FIRM_APPARITIONS and nights >= _FIRM_NIGHTS)
 
 

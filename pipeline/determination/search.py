@@ -11,7 +11,7 @@ from piazzi.ephemeris.arrays import Integers, Mask
 from piazzi.ephemeris.constants import GM_SUN_AU3_DAY2
 from piazzi.ephemeris.errors import PropagationError
 from piazzi.ephemeris.planets import load_ephemeris
-from piazzi.pipeline.core.arc import Arc, night_labels
+from piazzi.pipeline.core.arc import Arc, count_distinct, night_labels
 from piazzi.pipeline.core.fit import Preliminary, Root
 from piazzi.pipeline.core.observations import Forced
 from piazzi.pipeline.core.orbit import Orbit
@@ -126,8 +126,10 @@ class Search:
         """Correct a known orbit. False if that leaves doubt, and a search is needed after all."""
         arc = self.arc
         with suppress(PropagationError):
-            near = arc.tdb_days[np.abs(arc.tdb_days - start.state.tdb_days).argmin()]
-            state = replace(start, covariance=None, samples=(), alternatives=()).at(near).state
+            state = start.state
+            if not arc.tdb_days[0] <= state.tdb_days <= arc.tdb_days[-1]:
+                near = arc.tdb_days[0 if state.tdb_days < arc.tdb_days[0] else -1]
+                state = Orbit(start.designation, state, start.model).at(near).state
             known = {name: start.model.parameter(name) for name in self._blank.free}
             model = self._blank.model.with_parameters(known)
             orbit = replace(self._blank, state=state, model=model)
@@ -318,7 +320,7 @@ def _first_window(arc: Arc, among: Mask) -> slice:
     chosen, chosen_nights = slice(0, 0), 0
     for span_days in (_USUAL_DAYS, *_LONGER_DAYS):
         window = _best_window(arc, among, nights, span_days)
-        count = len(np.unique(nights[window][among[window]]))
+        count = count_distinct(nights[window][among[window]])
         if count > chosen_nights and (chosen_nights < 3 or span_days < _LONGER_DAYS[-1]):
             chosen, chosen_nights = window, count
         if chosen_nights >= 3 and _path_rad(arc, chosen) > _TELLING_PATH_RAD:

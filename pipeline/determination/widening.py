@@ -17,7 +17,7 @@ from piazzi.pipeline.correction.adjustment import median, soft_weights
 from piazzi.pipeline.correction.differential import Solution, correct
 from piazzi.pipeline.correction.iteration import Budget
 from piazzi.pipeline.determination.quality import same_orbit, usable
-from piazzi.pipeline.measurement.equations import Equations, equations_along, linearize
+from piazzi.pipeline.measurement.equations import Equations, equations_along, linearize, path_to_fit
 from piazzi.pipeline.preliminary.revolutions import REVOLVING_DAYS, linking_states
 
 # A position predicted to a degree is within reach of the linear equations.
@@ -92,14 +92,14 @@ def _extrapolate(
     budget.spend()
     with suppress(PropagationError):
         begun = solution.equations.path if solution.equations.shift is None else None
-        path = orbit.trajectory(min(first, ahead[0]), max(last, ahead[-1]), True, begun)
+        path = path_to_fit(orbit, min(first, ahead[0]), max(last, ahead[-1]), begun)
         # A rough orbit may strike a planet that the true one misses: go as far as it gets.
         ahead = ahead[(ahead > path.first_tdb_days + 1e-3) & (ahead <= path.last_tdb_days)]
         if len(ahead):
             low, high = times.searchsorted(ahead[0]), times.searchsorted(ahead[-1], side="right")
             reach = slice(min(int(low), window.start), max(int(high), window.stop))
-            equations = equations_along(arc[reach], orbit, path)
-            spread = equations.partials.reshape(-1, len(orbit.free) + 6)
+            equations = equations_along(arc[reach], orbit, path, orbit.unknowns)
+            spread = equations.partials.reshape(-1, orbit.unknowns)
             spread = (spread @ solution.adjustment.sigma_axes).reshape(len(equations.chi2), -1)
             return _Extrapolation(reach, orbit, equations, np.sqrt(np.vecdot(spread, spread)))
     return None

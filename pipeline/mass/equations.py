@@ -193,7 +193,7 @@ class Block:
                 model, free = perturber.put_in(model, float(gm)), (*free, perturber.parameter)
         orbit = replace(body.orbit, model=model)
         try:
-            equations = linearize(body.arc, replace(orbit, free=free))
+            equations = linearize(body.arc, replace(orbit, free=free))._replace(path=None)
         except PropagationError as error:
             raise UnsettledError.lost(orbit, error) from error
         augmented = np.zeros((len(body.arc), 2, body.own + len(masses.acting) + 1))

@@ -41,18 +41,22 @@ def observe(
     observer_au_per_day: Floats,
     sun_au: Floats,
     bend_light: bool,
+    unknowns: int | None = None,
 ) -> SkyPositions:
     """Astrometric positions: with light time, and without aberration, which the stars share.
 
     One measured against stars needs `bend_light`. JPL's astrometric ephemerides leave it out.
     A comet is seen at its centre of light, S0 / r² sunward of the nucleus (Yeomans 1994).
+    Partials are for the first so many `unknowns`, or for all that the trajectory has.
     """
     # One layout of the arrays means one compilation.
     geometry = map(np.ascontiguousarray, (tdb_days, observer_au, observer_au_per_day, sun_au))
     names = trajectory.parameters
     offset_unknown = 6 + names.index(OFFSET_TERM) if OFFSET_TERM in names else -1
+    offset_km = float(trajectory.model.light_offset_km)
+    unknowns = unknowns or len(trajectory.end) - 1
     positions, first_emission, last_emission = _observe(
-        trajectory.steps, bend_light, float(trajectory.light_offset_km), offset_unknown, *geometry
+        trajectory.steps, unknowns, bend_light, offset_km, offset_unknown, *geometry
     )
     trajectory.check_covers(first_emission, last_emission)
     return SkyPositions(*positions)
@@ -95,6 +99,7 @@ def _bent(sight: Vector, target: Vector, observer: Vector, sun: Vector) -> Vecto
 @kernel
 def _observe(
     steps: Steps,
+    unknowns: int,
     bend_light: bool,
     light_offset_km: float,
     offset_unknown: int,
@@ -103,7 +108,7 @@ def _observe(
     observer_au_per_day: Floats,
     sun_au: Floats,
 ) -> tuple[tuple[Floats, Floats, Floats, Floats, Floats, Floats], float, float]:
-    count, unknowns = len(tdb_days), steps.starts.shape[1] - 1
+    count = len(tdb_days)
     ra, dec, distances = np.empty(count), np.empty(count), np.empty(count)
     rates, targets = np.empty((count, 2)), np.empty((count, 6))
     partials = np.empty((count, 2, unknowns))

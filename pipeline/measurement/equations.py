@@ -8,7 +8,7 @@ import numpy as np
 from piazzi.ephemeris.arrays import Floats, Integers, Mask
 from piazzi.ephemeris.compiler import kernel
 from piazzi.ephemeris.constants import ARCSEC_RAD, DAY_S
-from piazzi.ephemeris.model import DELAY_TERM
+from piazzi.ephemeris.model import DELAY_TERM, YARKOVSKY_TERM
 from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.trajectory import Trajectory
 from piazzi.pipeline.core.arc import Arc
@@ -51,6 +51,8 @@ class Equations(NamedTuple):
     """The integration behind them."""
     shift: Floats | None = None
     """How far the orbit has been corrected since that integration, if at all."""
+    wider: "Equations | None" = None
+    """The same with every unknown of the path, if they are at hand."""
 
     @property
     def weighted_partials(self) -> Floats:
@@ -62,8 +64,15 @@ class Equations(NamedTuple):
 
     def part(self, rows: slice) -> "Equations":
         shared = self.shared and self.shared.part(rows)
-        columns = (column[rows] for column in self[:-3])
-        return Equations._make([*columns, shared, self.path, self.shift])
+        columns = (column[rows] for column in self[:-4])
+        return Equations._make([*columns, shared, self.path, self.shift, None])
+
+    def narrowed(self, unknowns: int) -> "Equations":
+        if unknowns == self.partials.shape[2]:
+            return self
+        augmented = self.augmented.take([*range(unknowns), -1], axis=2)
+        partials = self.partials[..., :unknowns].copy()
+        return self._replace(partials=partials, augmented=augmented, wider=self)
 
     def curvature_sigmas(self, step: Floats) -> float:
         """A bound on the error of the linear equations after a step, over all the rows together."""
@@ -77,7 +86,9 @@ class Equations(NamedTuple):
         residuals = self.residuals - (self.partials.reshape(-1, len(step)) @ step).reshape(-1, 2)
         augmented, chi2 = _scale(self.partials, residuals, self.sigmas, self.correlation)
         shift = step if self.shift is None else self.shift + step
-        return self._replace(residuals=residuals, augmented=augmented, chi2=chi2, shift=shift)
+        return self._replace(
+            residuals=residuals, augmented=augmented, chi2=chi2, shift=shift, wider=None
+        )
 
     def in_sigmas(self, shifts_arcsec: Floats) -> Floats:
         """A further column (row, 2), in the units of `augmented`."""
@@ -123,9 +134,19 @@ def linearize(arc: Arc, orbit: Orbit, partials: bool = True) -> Equations:
     return equations_along(arc, orbit, trajectory)
 
 
-def equations_along(arc: Arc, orbit: Orbit, trajectory: Trajectory) -> Equations:
+def path_to_fit(
+    orbit: Orbit, first_tdb_days: float, last_tdb_days: float, begun: Trajectory | None = None
+) -> Trajectory:
+    """With a spare column for A2. Nearly every asteroid would else need an integration for it."""
+    return orbit.trajectory(first_tdb_days, last_tdb_days, orbit.free or (YARKOVSKY_TERM,), begun)
+
+
+def equations_along(
+    arc: Arc, orbit: Orbit, trajectory: Trajectory, unknowns: int | None = None
+) -> Equations:
+    """In the first so many `unknowns`, or in all that the trajectory has."""
     geometry = arc.tdb_days, arc.observer_au, arc.observer_au_per_day, arc.sun_au
-    positions = observe(trajectory, *geometry, bend_light=True)
+    positions = observe(trajectory, *geometry, bend_light=True, unknowns=unknowns)
     residuals, has_radar = _differences(
         arc.ra_rad, arc.dec_rad, positions.ra_rad, positions.dec_rad
     )
@@ -148,7 +169,8 @@ def equations_along(arc: Arc, orbit: Orbit, trajectory: Trajectory) -> Equations
         residuals[radar] = partials[radar] = sigmas[radar] = correlation[radar] = 0.0
         sigmas[radar, 0] = arc.observations.radar_sigma[radar]
         ephemeris = load_ephemeris(orbit.model.kernels)
-        residuals[radar, 0], partials[radar, 0] = radar_equations(arc[radar], trajectory, ephemeris)
+        residuals[radar, 0], of_radar = radar_equations(arc[radar], trajectory, ephemeris)
+        partials[radar, 0] = of_radar[:, :unknowns]
     augmented, chi2 = _scale(partials, residuals, sigmas, correlation)
     sky = positions.rates_arcsec_per_day, positions.target, positions.distance_au
     is_shared = arc.shares_errors or doubt is not None

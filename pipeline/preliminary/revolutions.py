@@ -23,7 +23,7 @@ from piazzi.ephemeris.propagation import propagate
 from piazzi.ephemeris.state import State
 from piazzi.ephemeris.trajectory import Trajectory
 from piazzi.ephemeris.vectors import Vector, combine, dot, norm, vector_at
-from piazzi.pipeline.core.arc import Arc, night_labels
+from piazzi.pipeline.core.arc import Arc, count_distinct, night_labels
 from piazzi.pipeline.preliminary.sightings import (
     AXIS_1,
     AXIS_2,
@@ -77,7 +77,7 @@ def is_sparse(arc: Arc) -> bool:
     if arc.tdb_days[-1] - arc.tdb_days[0] < REVOLVING_DAYS:
         return False
     rows = arc.optical & arc.offered
-    few = len(np.unique(night_labels(arc)[rows])) <= SPARSE_NIGHTS
+    few = count_distinct(night_labels(arc)[rows]) <= SPARSE_NIGHTS
     return few and bool(np.diff(arc.tdb_days[rows]).max(initial=0) > REVOLVING_DAYS)
 
 
