@@ -61,7 +61,7 @@ class Site(NamedTuple):
 
     def fixed_position_km(self) -> Floats:
         if self.itrf_km is None:
-            raise InputError(f"Site {self.code} ({self.name}) has no fixed place on the Earth.")
+            raise InputError(f"Site {self.code} ({self.name}) has no fixed position on the Earth.")
         return np.array(self.itrf_km, float)
 
 

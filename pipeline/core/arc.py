@@ -114,6 +114,8 @@ class Arc:
         return len(self.tdb_days)
 
     def __getitem__(self, rows: Rows) -> Self:
+        if isinstance(rows, slice) and rows.indices(len(self)) == (0, len(self), 1):
+            return self
         return self.part(rows, self.designation, self.excluded)
 
     def part(self, rows: Rows, designation: str, excluded: tuple[Exclusion, ...]) -> Self:

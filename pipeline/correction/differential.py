@@ -31,6 +31,8 @@ FIRM_SIGMA = 0.01
 _SETTLING_STEPS, _SETTLING_LENGTH, _ARRIVED_SIGMAS = 6, 0.2, 0.5
 # Under this bound a step needs no integration. On real arcs its error is then below 0.001 sigma.
 _STRAIGHT_SIGMAS = 0.03
+# It leaves the partials as they were, which suits only an orbit with so small a relative sigma.
+_SHARP_SIGMA = 1e-5
 _MAX_ITERATIONS, _ROUGH_ITERATIONS = 40, 15
 
 
@@ -125,8 +127,9 @@ class _FreeOrbit(Problem[Solution, Floats]):
 
     def move(self, point: Solution, step: Floats) -> Solution | None:
         orbit = stepped(self._arc, point.orbit, step)
+        is_sharp = point.adjustment.weakest_sigma < _SHARP_SIGMA
         try:
-            if point.equations.curvature_sigmas(step) < _STRAIGHT_SIGMAS:
+            if is_sharp and point.equations.curvature_sigmas(step) < _STRAIGHT_SIGMAS:
                 equations = point.equations.after(step)
             else:
                 equations = checked_equations(self._arc, orbit, self._budget)

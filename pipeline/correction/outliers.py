@@ -57,13 +57,16 @@ def reject_outliers(
     equations = checked_equations(arc, orbit, budget) if equations is None else equations
     scales = natural_scales(arc, orbit, equations)
     used, rejections = select(arc, equations, scales, rejection)
-    tried: set[bytes] = set()
+    tried: dict[bytes, Solution] = {}
     while used.tobytes() not in tried and len(tried) < _MAX_SELECTIONS:
-        tried.add(used.tobytes())
         solution = correct(arc, orbit, used.astype(float), budget, "rejection", equations=equations)
-        solution = replace(solution, rejections=rejections)
+        solution = tried[used.tobytes()] = replace(solution, rejections=rejections)
         orbit, equations = solution.orbit, solution.equations
         used, rejections = select(arc, equations, scales, rejection)
+    if used.tobytes() in tried:
+        # Where selections ask for one another in a ring, it must not matter where that was entered.
+        ring = list(tried)[list(tried).index(used.tobytes()) :]
+        solution = tried[max(ring, key=lambda selection: (selection.count(True), selection))]
     return with_covariance(solution)
 
 
@@ -81,15 +84,15 @@ def select(
     least = (len(scales) - priors) // 2 + 1
     thresholds = float(rejection.reject_chi2), float(rejection.recovered_below_chi2)
     undecided, used = arc.forced == Forced.NO.value, arc.offered.copy()
-    severity, *rejections = _without_the_gross(
+    severity, times, condemning = _without_the_gross(
         equations.chi2, arc.severity, arc.tails > 1, undecided, used, least, priors
     )
     while True:
         adjustment = Adjustment(equations.whitened(used.astype(float)), scales)
         solved = adjustment.correction(), adjustment.sigma_axes
         chi2 = _chi2_against_the_rest(equations.augmented, *solved, used) * severity
-        if not _reselect(chi2, undecided, used, *rejections, *thresholds, least, priors):
-            return used, Rejections(*rejections)
+        if not _reselect(chi2, undecided, used, times, condemning, *thresholds, least, priors):
+            return used, Rejections(times, condemning)
 
 
 @kernel

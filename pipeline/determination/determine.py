@@ -122,7 +122,7 @@ def _too_few(arc: Arc) -> str:
     count = count_distinct(arc.tdb_days[usable(arc)])
     if count >= _FEWEST_TIMES:
         return ""
-    return f"An orbit needs places at {_FEWEST_TIMES} different times, and there are {count}."
+    return f"An orbit needs observations at {_FEWEST_TIMES} different times, and there are {count}."
 
 
 def _model(arc: Arc, settings: FitSettings) -> ForceModel:

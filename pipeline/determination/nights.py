@@ -123,7 +123,8 @@ class Nights:
 
     def left_out(self, solution: Solution) -> list[int]:
         in_use = np.bincount(self._labels[solution.used] + 1, minlength=self.count + 1)[1:]
-        return (in_use == 0).nonzero()[0].tolist()
+        nights: list[int] = (in_use == 0).nonzero()[0].tolist()
+        return nights
 
     def blunder(self, night: int, solution: Solution) -> Blunder | None:
         """As judged by the first solution to leave that night out."""

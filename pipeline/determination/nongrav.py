@@ -108,7 +108,7 @@ def linear_solution(
 
 def _equations(arc: Arc, orbit: Orbit, bare: Solution | None) -> Equations:
     """`bare` is the same orbit with fewer terms free, whose integration may have spared one."""
-    wider = bare.equations.wider if bare else None
+    wider = bare.equations.origin if bare and bare.equations.shift is None else None
     if (
         wider
         and wider.path

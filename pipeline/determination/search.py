@@ -213,7 +213,7 @@ class Search:
 
     def _new_footholds(self, window: slice, preliminary: Preliminary) -> Iterator[Foothold]:
         """The distinct orbits that the roots lead to within their window, the best first."""
-        part = self.arc if window == slice(0, len(self.arc)) else self.arc[window]
+        part = self.arc[window]
         found = []
         for root in _worthy(preliminary):
             with suppress(PropagationError):

@@ -10,6 +10,9 @@ from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.errors import InputError
 
 # Each begins with a change of catalogue or camera at the large surveys, or of method.
@@ -96,9 +99,19 @@ class ErrorModel:
                 raise InputError("a bias or a clock's offset cannot go with a trait.")
 
     @cached_property
-    def by_station(self) -> dict[tuple[str, ...], dict[int, tuple[str, ...]]]:
-        """By kind and station, each term's number with its era, catalogue and trait."""
-        index: dict[tuple[str, ...], dict[int, tuple[str, ...]]] = {}
+    def numbers(self) -> Floats:
+        """A row for each term: its factors, and then its offsets."""
+        return np.reshape([term[5:] for term in self.terms], (-1, len(Term._fields) - 5))
+
+    @cached_property
+    def by_conditions(self) -> dict[tuple[str, ...], list[int]]:
+        """The terms' numbers, by kind, station, era and catalogue."""
+        index: dict[tuple[str, ...], list[int]] = {}
         for number, term in enumerate(self.terms):
-            index.setdefault(term.conditions[:2], {})[number] = term.conditions[2:]
+            index.setdefault(term[:4], []).append(number)
         return index
+
+    @cached_property
+    def own_stations(self) -> set[tuple[str, ...]]:
+        """The kinds and stations that have a term of their own, with no other condition."""
+        return {term[:2] for term in self.terms if not any(term[2:5])}

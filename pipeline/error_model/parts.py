@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import compress
+from itertools import chain, compress, product
 from typing import Self
 
 import numpy as np
@@ -71,23 +71,21 @@ def _class(station: str, mode: str, catalogue: str, radar: bool, era: int) -> tu
 
 def terms_met(model: ErrorModel, classes: Iterable[tuple[str, ...]]) -> tuple[Integers, ...]:
     """Two columns: the number of a class, and that of a term which it meets."""
-    index, pairs = model.by_station, []
-    for row, (kind, station, era, catalogue) in enumerate(classes):
-        keys = {(kind, station), (kind, ""), ("", station), ("", "")}
-        if ("", "", "") not in index.get((kind, station), {}).values():
-            keys |= {(kind, OTHER), ("", OTHER)}
-        for key in sorted(keys & index.keys()) if kind else ():
-            for number, (its_era, its_catalogue, _) in index[key].items():
-                if its_era in ("", era) and its_catalogue in ("", catalogue):
-                    pairs.append((row, number))
-    return tuple(np.array(pairs, np.intp).reshape(-1, 2).T)
+    index, counts, numbers = model.by_conditions, [], list[int]()
+    for kind, station, era, catalogue in classes:
+        stations = {station, ""} if (kind, station) in model.own_stations else {station, "", OTHER}
+        keys = product((kind, ""), stations, {era, ""}, {catalogue, ""}) if kind else ()
+        met = sorted(chain.from_iterable(filter(None, map(index.get, keys))))
+        numbers += met
+        counts.append(len(met))
+    return np.arange(len(counts)).repeat(counts), np.array(numbers, np.intp)
 
 
 def standing_errors(model: ErrorModel, classes: Groups) -> Floats:
     """(row, 3): the biases in arcseconds, and the clock's offset in seconds."""
     rows, numbers = terms_met(model, classes.values)
     offsets = np.zeros((len(classes.values), 3))
-    np.add.at(offsets, rows, np.reshape([model.terms[k].offsets for k in numbers], (-1, 3)))
+    np.add.at(offsets, rows, model.numbers[numbers, -3:])
     return offsets[classes.codes]
 
 
@@ -143,15 +141,16 @@ class Sources:
 
     def log_factors(self, model: ErrorModel) -> Floats:
         """(entry, factor): summed over the terms that each meets."""
-        terms, (classes, numbers) = model.terms, terms_met(model, self.classes.values)
-        met, numbers = np.unique(numbers, return_inverse=True)
-        logs = np.log(np.reshape([terms[k].factors for k in met], (-1, RA_TO_DEC + 1)))
-        traits = np.array([TRAITS.index(terms[k].trait) for k in met], np.intp)
-        by_class = np.zeros((len(TRAITS), len(self.classes.values), RA_TO_DEC + 1))
-        np.add.at(by_class, (traits[numbers], classes), logs[numbers])
+        classes, numbers = terms_met(model, self.classes.values)
+        traits = np.array([TRAITS.index(term.trait) for term in model.terms], np.intp)
+        by_class = np.zeros((len(self.classes.values), len(TRAITS), RA_TO_DEC + 1))
+        logs = np.log(model.numbers[:, : RA_TO_DEC + 1])
+        np.add.at(by_class, (classes, traits[numbers]), logs[numbers])
         total = np.zeros((len(self.base), RA_TO_DEC + 1))
         for trait in np.flatnonzero(self.traits.any(axis=0)):
-            total += self.traits[:, trait, None] * by_class[trait, self.classes.codes]
+            total += self.traits[:, trait, None] * by_class[:, trait].take(
+                self.classes.codes, axis=0
+            )
         return total
 
     def variances(self, log_factors: Floats) -> Floats:

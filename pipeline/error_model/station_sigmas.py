@@ -19,7 +19,7 @@ JWST                                0.01 on twelve observations; Euclid is by an
 """
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -163,14 +163,18 @@ def _look_up(station: str, mode: str, catalogue: str, year: float, program: str)
         mode = likely_mode(station, year)
     entry = next(
         entry
-        for entry in reversed(TABLE)
-        if _names(entry.stations, station)
-        and entry.program in ("", program)
+        for entry in _entries_of(station)
+        if entry.program in ("", program)
         and year >= entry.since
         and _names(entry.modes, mode)
         and _names(entry.catalogues, catalogue)
     )
     return Expected(entry.sigma_arcsec, _clock_error_s(station, mode, year), str(entry))
+
+
+@cache
+def _entries_of(station: str) -> list[StationSigma]:
+    return [entry for entry in reversed(TABLE) if _names(entry.stations, station)]
 
 
 def _names(names: str, name: str) -> bool:

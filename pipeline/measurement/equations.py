@@ -51,8 +51,8 @@ class Equations(NamedTuple):
     """The integration behind them."""
     shift: Floats | None = None
     """How far the orbit has been corrected since that integration, if at all."""
-    wider: "Equations | None" = None
-    """The same with every unknown of the path, if they are at hand."""
+    origin: "Equations | None" = None
+    """The equations of that integration, if these have fewer unknowns or other residuals."""
 
     @property
     def weighted_partials(self) -> Floats:
@@ -72,7 +72,7 @@ class Equations(NamedTuple):
             return self
         augmented = self.augmented.take([*range(unknowns), -1], axis=2)
         partials = self.partials[..., :unknowns].copy()
-        return self._replace(partials=partials, augmented=augmented, wider=self)
+        return self._replace(partials=partials, augmented=augmented, origin=self)
 
     def curvature_sigmas(self, step: Floats) -> float:
         """A bound on the error of the linear equations after a step, over all the rows together."""
@@ -86,8 +86,9 @@ class Equations(NamedTuple):
         residuals = self.residuals - (self.partials.reshape(-1, len(step)) @ step).reshape(-1, 2)
         augmented, chi2 = _scale(self.partials, residuals, self.sigmas, self.correlation)
         shift = step if self.shift is None else self.shift + step
+        origin = self if self.shift is None else self.origin
         return self._replace(
-            residuals=residuals, augmented=augmented, chi2=chi2, shift=shift, wider=None
+            residuals=residuals, augmented=augmented, chi2=chi2, shift=shift, origin=origin
         )
 
     def in_sigmas(self, shifts_arcsec: Floats) -> Floats:
@@ -99,6 +100,9 @@ class Equations(NamedTuple):
 
         A row of no weight is all zeros. The result is not to be written to.
         """
+        if table is None and self.origin and self.shared:
+            shift = np.zeros(self.partials.shape[2]) if self.shift is None else self.shift
+            return _shifted(self.origin.whitened(weights), shift)
         table = self.augmented if table is None else table
         if self.shared:
             return self.shared.whiten(table, weights)
@@ -107,8 +111,8 @@ class Equations(NamedTuple):
     def total_chi2(self, weights: Floats) -> float:
         if not self.shared:
             return float(weights @ self.chi2)
-        residuals = self.whitened(weights)[:, :, -1]
-        return float(np.vdot(residuals, residuals))
+        residuals = self.whitened(weights)[:, :, -1].ravel()
+        return float(residuals @ residuals)
 
     def report(self, used: Mask, rejections: Rejections | None = None) -> FitResiduals:
         times, judged = rejections or (np.zeros(len(used), int), np.full(len(used), np.nan))
@@ -214,6 +218,20 @@ def _errors(
         sigmas[row, 0], sigmas[row, 1] = crowding[row] * in_ra, crowding[row] * in_dec
         total_correlation[row] = covariance / (in_ra * in_dec)
     return sigmas, total_correlation
+
+
+@kernel
+def _shifted(table: Floats, shift: Floats) -> Floats:
+    """The equations in only the unknowns that were shifted, with the residuals that are left."""
+    shifted = np.empty((len(table), 2, len(shift) + 1))
+    for row in range(len(table)):
+        for side in range(2):
+            residual = table[row, side, -1]
+            for j in range(len(shift)):
+                shifted[row, side, j] = table[row, side, j]
+                residual -= table[row, side, j] * shift[j]
+            shifted[row, side, len(shift)] = residual
+    return shifted
 
 
 @kernel

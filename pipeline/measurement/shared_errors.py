@@ -11,6 +11,7 @@ they need one dense system, with two unknowns each.
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -25,6 +26,8 @@ from piazzi.pipeline.core.sharing import APPARITION, LEVELS, NIGHT, STATION
 _LOADS = 2 * LEVELS
 # Keeps a row's own error defined where rounding has left it none.
 _LEAST_OWN_VARIANCE = 1e-6
+# The selection of outliers passes through the same few sets of weights again and again.
+_REMEMBERED = 5
 
 
 class SharedErrors:
@@ -32,7 +35,7 @@ class SharedErrors:
 
     def __init__(self, groups: Integers, loads: Floats) -> None:
         self._groups, self._loads = groups, loads
-        self._latest: dict[int, tuple[Floats, bytes, Floats]] = {}
+        self._recent: deque[tuple[Floats, bytes, Floats]] = deque(maxlen=_REMEMBERED)
 
     @classmethod
     def of(
@@ -62,12 +65,13 @@ class SharedErrors:
 
     def whiten(self, table: Floats, weights: Floats) -> Floats:
         """A weight divides the row's own variance. Rows beyond the arc's share nothing."""
-        key, width = weights.tobytes(), table.shape[2]
-        latest = self._latest.get(width)
-        if latest is None or latest[0] is not table or latest[1] != key:
-            whitened = _whiten(np.ascontiguousarray(table), weights, self._groups, self._loads)
-            self._latest[width] = latest = table, key, whitened
-        return latest[2]
+        key = weights.tobytes()
+        for known, known_key, whitened in self._recent:
+            if known is table and known_key == key:
+                return whitened
+        whitened = _whiten(np.ascontiguousarray(table), weights, self._groups, self._loads)
+        self._recent.appendleft((table, key, whitened))
+        return whitened
 
 
 @kernel

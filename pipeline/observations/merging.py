@@ -322,8 +322,8 @@ def _bursts(pairs: _Pairs) -> Integers:
 
 def _by_two_cameras(a: Observations, b: Observations) -> Mask:
     """One code may serve roving observers, several programmes, or a camera for each band."""
-    places = np.array([[table.observer_1, table.observer_2] for table in (a, b)])
-    elsewhere = (~np.isclose(places[0], places[1], atol=1e-4) & np.isfinite(places.sum(0))).any(0)
+    sites = np.array([[table.observer_1, table.observer_2] for table in (a, b)])
+    elsewhere = (~np.isclose(sites[0], sites[1], atol=1e-4) & np.isfinite(sites.sum(0))).any(0)
     # "Sr" is "r", and "" is any band. A reduction against other stars may rename the band.
     bands = a.band.astype(str), b.band.astype(str)
     filters = (np.strings.find(*bands) < 0) & (np.strings.find(*bands[::-1]) < 0)

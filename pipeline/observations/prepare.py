@@ -319,7 +319,7 @@ def _unusable(code: str, site: Site | None) -> str:
             "or the site's position under weighting.sites"
         )
     if site.itrf_km is None:
-        return f"site {code} ({site.name}) has no fixed place, and the record gives no position"
+        return f"site {code} ({site.name}) has no fixed position, and the record gives none"
     return ""
 
 
@@ -346,7 +346,7 @@ def _given(
         problems[~on_earth] = f"the observer's {system} position is not on the Earth's surface"
         centers = [_EARTH_ID]
     for unknown in set(center.tolist()) - set(centers):
-        problems[center == unknown] = f"cannot place an observer by {system} about body {unknown}"
+        problems[center == unknown] = f"cannot locate an observer by {system} about body {unknown}"
     problems[~complete] = "the observer's position is incomplete"
     return itrf_km, icrf_km, problems
 

@@ -20,7 +20,7 @@ _LINES = re.compile(r"(?:(?P<file>.+):)?(?P<first>\d{1,12})(?:-(?P<last>\d{1,12}
 def designations_in(astrometry: Astrometry) -> list[str]:
     """In order of first appearance, with those that have only exclusions last."""
     excluded = (record.designation for record in astrometry.excluded if record.designation)
-    return list(dict.fromkeys([*astrometry.observations.designation.tolist(), *excluded]))
+    return list(dict.fromkeys([*group(astrometry.observations.designation).values, *excluded]))
 
 
 def find_name(name: str, known: Collection[str]) -> str:

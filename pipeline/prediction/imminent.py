@@ -136,7 +136,7 @@ def _share_of_samples(orbit: Orbit, last: float) -> float:
             lost.append(error)
     if hits < NOTABLE_FRACTION * len(orbit.samples) <= hits + len(lost):
         count = f"{len(lost)} of {len(orbit.samples)}"
-        raise PropagationError(f"{count} likely orbits could not be followed. {lost[0]}")
+        raise PropagationError(f"{count} likely orbits could not be propagated. {lost[0]}")
     return hits / len(orbit.samples)
 
 

@@ -31,7 +31,9 @@ def gauss(triplet: Sightings) -> Iterator[Finding]:
         if min(first_au, middle_au, last_au) <= 0:
             yield Finding(triplet, None, BEHIND, r, middle_au)
         elif (vector := refine(triplet, first_au, last_au)) is None:
-            yield Finding(triplet, None, "no conic near it meets the three places", r, middle_au)
+            yield Finding(
+                triplet, None, "no conic near it meets the three observations", r, middle_au
+            )
         else:
             yield Finding(triplet, vector)
 

@@ -71,7 +71,7 @@ def preliminary_orbits(
     else:
         rows = _named_rows(arc, triplet)
     if len(rows) < 2 or arc.tdb_days[rows[-1]] - arc.tdb_days[rows[0]] <= SAME_INSTANT_DAYS:
-        return Preliminary((), "an orbit needs places at two different times at least")
+        return Preliminary((), "an orbit needs observations at two different times at least")
 
     if method in FROM_RANGES:
         scan = RangeScan.of(arc, rows, ephemeris)
@@ -94,7 +94,7 @@ def _from_curvature(
     else:
         sightings = Sightings.of(arc, rows, ephemeris)
         if not (triplets := choose_triplets(sightings.days)):
-            return Preliminary((), f"{method} needs places at three different times")
+            return Preliminary((), f"{method} needs observations at three different times")
         spans = [list(range(first, last + 1)) for first, _, last in triplets]
         groups = spans if method == "cauchy" else triplets
     findings = (found for part in groups for found in FROM_CURVATURE[method](sightings.take(part)))
@@ -110,7 +110,7 @@ def _ranked(
     earth = ephemeris.state("earth", sightings.tdb_days) - sightings.origin
     roots = rank(method, findings, sightings, earth)
     if not roots:
-        return Preliminary((), f"{method} found no orbit for these places")
+        return Preliminary((), f"{method} found no orbit for these observations")
     if roots[0].state:
         return Preliminary(roots)
     [(verdict, _)] = Counter(root.verdict for root in roots).most_common(1)
@@ -168,7 +168,7 @@ def _degeneracy(triplet: Sightings) -> str:
     weight = min(np.linalg.norm(triplet.table[:, AXIS_1:].reshape(6, 3), axis=1))
     pole = np.cross(first, last)
     if max(np.linalg.norm(pole), np.linalg.norm(middle - first)) * weight < SIGNIFICANT_BEND:
-        return "the object does not move by more than the errors of its places"
+        return "the object does not move by more than the errors of its positions"
     bend = abs(pole @ middle)
     if bend < ROUNDING or bend * weight < SIGNIFICANT_BEND * np.linalg.norm(pole):
         return "the path is a great circle within its errors, which leaves the distance open"

@@ -99,7 +99,7 @@ def rank(
         if objection := _objection(orbit, kept, len(everything)):
             outdone.append(_root(method, orbit, f"dropped: {objection}", keep=False))
         else:
-            standing = "another distinct solution" if kept else "the best match to the places"
+            standing = "another distinct solution" if kept else "the best match to the observations"
             roots.append(_root(method, orbit, f"kept: {orbit.remark or standing}", keep=True))
             kept.append(orbit)
     return (*roots, *outdone, *dropped)
@@ -137,7 +137,7 @@ def _objection(orbit: _Judged, kept: list[_Judged], count: int) -> str:
         if _same(orbit, better):
             return f"it repeats root {number}"
     if kept and _surpassed(orbit, kept[0], count):
-        return "it misses places that root 1 meets within their errors"
+        return "it misses positions that root 1 meets within their errors"
     return f"{MAX_KEPT} other roots are better" if len(kept) == MAX_KEPT else ""
 
 

@@ -25,7 +25,7 @@ GM, SUN_GM, CENTER_POSITION, CENTER_VELOCITY = 0, 1, 2, 5
 # They end with a disturbing body's GM, and its positions at the first and last observations.
 THIRD_GM, THIRD_FIRST, THIRD_LAST = 8, 9, 12
 
-# Places closer in time than this show no motion, whatever their stations.
+# Observations closer in time than this show no motion, whatever their stations.
 SAME_INSTANT_DAYS = 0.1 / DAY_S
 
 # An observation counts in full up to about this chi-square, and only by its logarithm beyond.

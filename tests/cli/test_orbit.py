@@ -154,7 +154,7 @@ def test_approaches_keep_to_their_limit(cli, saved):
         ([], "Give either dates"),
         (["--at", "2020-13-01"], "not a date"),
         (["--at", "3000-01-01"], "outside the ephemeris"),
-        (["--at", "2020-01-01", "--site", "C51"], "no fixed place"),
+        (["--at", "2020-01-01", "--site", "C51"], "no fixed position"),
         (["--at", "2020-01-01", "--site", "10,95"], "not on the Earth"),
         (["--at", "2020-01-01", "--object", "433"], "no orbit of 433"),
         (["--from", "2021-01-01", "--to", "2020-01-01"], "ends before it begins"),

@@ -73,7 +73,7 @@ def test_python_takes_times_quantities_and_a_fitted_orbit():
         ((*ORBIT, "--at", "2024-01-01..2024-02-01"), "FIRST..LAST/COUNT"),
         ((*ORBIT, "--at", "2024-03-01..2024-02-01/5"), "must run forwards"),
         ((*ORBIT, "--at", "1400-01-01"), "1400"),
-        ((*ORBIT, *DATES, "--site", "C51"), "no fixed place"),
+        ((*ORBIT, *DATES, "--site", "C51"), "no fixed position"),
         ((*ORBIT, *DATES, "--sigma", "nan"), "noise must be"),
         ((*ORBIT, *DATES, "--seed", -1), "seed must be"),
         ((*ORBIT, *DATES, "--plant", "cerse=70"), "Did you mean ceres"),

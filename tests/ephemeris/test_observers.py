@@ -84,8 +84,8 @@ def test_added_sites_leave_the_mpcs_list_alone():
     [
         ("", "no site"),
         ("Greenwich", "no site"),
-        ("C51", "no fixed place"),
-        ("247", "no fixed place"),
+        ("C51", "no fixed position"),
+        ("247", "no fixed position"),
         ("10,95", "not on the Earth"),
         ("10,nan", "not on the Earth"),
         ("10,45,1e9", "not on the Earth"),

@@ -107,7 +107,7 @@ def test_the_geocentre_is_limited_by_elongation_and_all_by_magnitude(fit):
     [
         ({"target": "jupitor"}, "Did you mean jupiter"),
         ({"last": "2020-01-01"}, "runs forward"),
-        ({"site": "C51"}, "no fixed place"),
+        ({"site": "C51"}, "no fixed position"),
         ({"sigma_arcsec": 0}, "must be positive"),
     ],
 )

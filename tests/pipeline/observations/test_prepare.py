@@ -62,8 +62,8 @@ def test_nothing_gives_no_arcs():
     [
         ({"station": "Z0Z"}, "unknown site code 'Z0Z'"),
         ({"station": ""}, "no site code"),
-        ({"station": "C51"}, "C51 (WISE) has no fixed place"),
-        ({"station": "247"}, "no fixed place"),
+        ({"station": "C51"}, "C51 (WISE) has no fixed position"),
+        ({"station": "247"}, "no fixed position"),
         ({"date": "1500-01-01"}, "covers 1549-12-31 to 2650-01-25"),
         ({"date": "2700-01-01"}, "outside the ephemeris"),
         ({"utc_mjd": np.nan}, "no date"),
