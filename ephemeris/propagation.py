@@ -60,11 +60,13 @@ def propagate(
     A path already `begun`, from the same state and with the same partials, is only lengthened.
     """
     first, last = min(first_tdb_days, state.tdb_days), max(last_tdb_days, state.tdb_days)
-    load_ephemeris(model.kernels).check_covers(first_tdb_days, last_tdb_days)
-    load_ephemeris(model.kernels).check_covers(first, last)
+    ephemeris = load_ephemeris(model.kernels)
+    ephemeris.check_covers(first_tdb_days, last_tdb_days)
+    ephemeris.check_covers(first, last)
     if first == last:
         first, last = first - _LEAST_SPAN_DAYS, last + _LEAST_SPAN_DAYS
-    ephemeris = _ephemeris_of(model, first, last)
+    if model.added_perturbers:
+        ephemeris = _ephemeris_of(model, first, last)
     limits = ephemeris.first_tdb_days, ephemeris.last_tdb_days
     if first_tdb_days == last_tdb_days:
         # The state at a single date may start another run. Only a step's end is good enough.
@@ -204,24 +206,28 @@ def _index(names: tuple[str, ...], name: str) -> int:
 
 def without_self(model: ForceModel, state: State, ephemeris: Ephemeris) -> ForceModel:
     """An object that moves with a perturber is that body, and must not attract itself."""
-    states = observable_states(ephemeris, state.tdb_days)
-    row = companion(states, np.array(state.vector, dtype=float))
+    row = companion(_observable_at(ephemeris, state.tdb_days), np.array(state.vector, dtype=float))
     return model if row < 0 else model.without(ephemeris.body_names[_FIRST_OBSERVABLE + row])
 
 
+def observable_states(ephemeris: Ephemeris, tdb_days: Floats) -> Floats:
+    """(body, time, 6), of the perturbers that may themselves be targets: the ephemeris's last."""
+    return _states_from(ephemeris.series, _FIRST_OBSERVABLE, tdb_days)
+
+
 @lru_cache(maxsize=16)
-def observable_states(ephemeris: Ephemeris, tdb_days: float) -> Floats:
-    """Of the perturbers that may themselves be targets: the last of the ephemeris's bodies."""
-    return _states_from(ephemeris.series, _FIRST_OBSERVABLE, np.array([tdb_days], dtype=float))
+def _observable_at(ephemeris: Ephemeris, tdb_days: float) -> Floats:
+    return observable_states(ephemeris, np.array([tdb_days], dtype=float)).reshape(-1, 6)
 
 
 @kernel
 def _states_from(series: Series, first_body: int, tdb_days: Floats) -> Floats:
-    states = np.empty((len(series.bodies) - 1 - first_body, 6))
-    for row in range(len(states)):
-        state = barycentric_states(series, first_body + row, tdb_days)
-        for axis in range(6):
-            states[row, axis] = state[0, axis]
+    states = np.empty((len(series.bodies) - 1 - first_body, len(tdb_days), 6))
+    for body in range(len(states)):
+        of_body = barycentric_states(series, first_body + body, tdb_days)
+        for row in range(len(tdb_days)):
+            for axis in range(6):
+                states[body, row, axis] = of_body[row, axis]
     return states
 
 

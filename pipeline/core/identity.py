@@ -65,7 +65,7 @@ def without_observed(model: ForceModel, arc: Arc) -> ForceModel:
     with suppress(PiazziError):
         ephemeris = load_ephemeris(model.kernels)
         ephemeris.check_covers(times[0], times[-1])
-        states = np.stack([observable_states(ephemeris, time) for time in times.tolist()], axis=1)
+        states = observable_states(ephemeris, times)
         for row in np.flatnonzero(match(states, _SAME_DIRECTION_RAD)):
             model = model.without(ephemeris.body_names[row - len(states)])
     return model

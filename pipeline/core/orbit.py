@@ -178,7 +178,7 @@ class Orbit:
 
     def shifted(self, correction: Floats) -> "Orbit":
         """A bare orbit with `correction` added to the state and to the free parameters."""
-        changes = zip(self.free, correction[6:], strict=True)
+        changes = zip(self.free, correction.tolist()[6:], strict=True)
         model = self.model.with_parameters({k: self.model.parameter(k) + d for k, d in changes})
         state = State(self.state.tdb_days, self.state.vector + correction[:6])
         return Orbit(self.designation, state, model, self.free)

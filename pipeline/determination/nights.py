@@ -105,7 +105,7 @@ class Nights:
         self._labels[rows], self.count = of_runs[opens.cumsum() - 1], len(numbers)
         self.wrong_chi2 = 2 * math.log(_FALSE_ALARM_ARCS * max(self.count, _MANY_NIGHTS))
         self.scatters_chi2, self.noisiness = np.zeros(self.count), 1.0
-        self._influences: dict[Solution, _Influence] = {}
+        self._influences: dict[Adjustment, _Influence] = {}
         self._blunders: dict[int, Blunder | None] = {}
 
     def rows(self, night: int) -> Mask:
@@ -167,9 +167,9 @@ class Nights:
         return runs
 
     def influence(self, solution: Solution) -> _Influence:
-        if solution not in self._influences:
-            self._influences[solution] = self._influence(solution)
-        return self._influences[solution]
+        if solution.adjustment not in self._influences:
+            self._influences[solution.adjustment] = self._influence(solution)
+        return self._influences[solution.adjustment]
 
     def _influence(self, solution: Solution) -> _Influence:
         equations, adjustment = solution.equations, solution.adjustment

@@ -128,6 +128,8 @@ def _residuals(arc: Arc, solution: Solution) -> FitResiduals:
 
 def with_magnitude(arc: Arc, solution: Solution) -> Solution:
     magnitude = absolute_magnitude(arc, solution.equations.target[:, :3], solution.used)
+    if magnitude == solution.orbit.magnitude:
+        return solution
     return replace(solution, orbit=replace(solution.orbit, magnitude=magnitude))
 
 

@@ -24,7 +24,7 @@ from piazzi.pipeline.correction.differential import (
 )
 from piazzi.pipeline.correction.iteration import Budget
 from piazzi.pipeline.determination.quality import cost, excess
-from piazzi.pipeline.measurement.equations import linearize
+from piazzi.pipeline.measurement.equations import Equations, linearize
 from piazzi.pipeline.preliminary.ranging import sample_orbits
 from piazzi.pipeline.preliminary.revolutions import is_sparse, scattered_states
 
@@ -34,6 +34,7 @@ _MOST_STEPS, _FEWEST_SAMPLES = 40_000, 20
 _LEAST_RISE, _GREATEST_RISE = 0.5, 2.0
 # (1 ± this)² lies between them.
 _SURELY_LINEAR_SIGMAS = 0.25
+_FORESEEN_SIGMAS = 0.01
 # Ranging assumes a conic, which serves for days, or for an apparition if the orbit is loose.
 _RANGING_DAYS, _LOOSE_RANGING_DAYS, _RANGING_SIGMA = 5.0, 300.0, 0.01
 # A Gaussian cloud has fewer than one sample in 10,000 so far out.
@@ -49,14 +50,28 @@ def nonlinearity(arc: Arc, solution: Solution) -> str:
     weakest = _weakest_axis(solution)
     if solution.equations.curvature_sigmas(weakest) < _SURELY_LINEAR_SIGMAS:
         return ""
-    rises = [_chi2(arc, solution, solution.orbit.shifted(k * weakest)) for k in (-1, 1)]
-    rises = [chi2 - solution.chi2 for chi2 in rises]
+    rises = []
+    for step in (-weakest, weakest):
+        try:
+            moved = linearize(arc, solution.orbit.shifted(step), partials=False)
+        except PropagationError:
+            rises.append(math.inf)
+            continue
+        if not rises and _is_foreseen(solution, step, moved):
+            return ""
+        rises.append(moved.total_chi2(solution.weights) - solution.chi2)
     if all(_LEAST_RISE <= rise <= _GREATEST_RISE for rise in rises):
         return ""
     return (
         "The arc does not fix the orbit: one sigma either way along the weakest axis changes χ² "
         f"by {rises[0]:.2g} and {rises[1]:.2g}, and not by 1."
     )
+
+
+def _is_foreseen(solution: Solution, step: Floats, moved: Equations) -> bool:
+    """If so, the opposite step is too, since what bends the residuals goes as its square."""
+    misses = (moved.weighted_residuals - solution.equations.after(step).weighted_residuals).ravel()
+    return bool(misses @ misses < _FORESEEN_SIGMAS**2)
 
 
 def _weakest_axis(solution: Solution) -> Floats:
@@ -147,13 +162,6 @@ def with_cloud(orbit: Orbit, samples: tuple[State, ...], rivals: tuple[State, ..
             covariance = np.diag(np.diag(covariance))
             covariance[:6, :6] = scatter
     return replace(orbit, covariance=covariance, samples=samples, alternatives=rivals)
-
-
-def _chi2(arc: Arc, solution: Solution, orbit: Orbit) -> float:
-    try:
-        return linearize(arc, orbit, partials=False).total_chi2(solution.weights)
-    except PropagationError:
-        return math.inf
 
 
 def _resampled(
