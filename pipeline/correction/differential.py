@@ -69,7 +69,7 @@ class Solution:
 
 def refit(arc: Arc, orbit: Orbit, used: Mask) -> Solution:
     """The least-squares orbit of a fixed selection, with its covariance."""
-    return with_covariance(correct(arc, orbit, used.astype(float), Budget(), "refit"))
+    return with_covariance(correct(arc, orbit, used.astype(float), Budget(), "refit", exact=True))
 
 
 def with_covariance(solution: Solution) -> Solution:
@@ -86,24 +86,26 @@ def correct(
     equations: Equations | None = None,
     *,
     rough: bool = False,
+    exact: bool = False,
 ) -> Solution:
     """Iterate from `orbit`, whose `equations` may be given if they are at hand.
 
     A `rough` correction is carried only as far as the next stage needs. It also adapts the
-    weights, so that outliers lose their hold.
+    weights, so that outliers lose their hold. An `exact` one integrates after every step.
     """
     if equations is None:
         equations = checked_equations(arc, orbit, budget)
     adjustment = Adjustment(equations.whitened(weights), natural_scales(arc, orbit, equations))
     start = Solution(orbit, equations, weights, adjustment, converged=True)
-    problem = _FreeOrbit(arc, budget, stage, rough)
+    problem = _FreeOrbit(arc, budget, stage, rough, exact)
     solution, converged = iterate(problem, start, _ROUGH_ITERATIONS if rough else _MAX_ITERATIONS)
     return solution if converged else replace(solution, converged=False)
 
 
 class _FreeOrbit(Problem[Solution, Floats]):
-    def __init__(self, arc: Arc, budget: Budget, stage: str, rough: bool) -> None:
+    def __init__(self, arc: Arc, budget: Budget, stage: str, rough: bool, exact: bool) -> None:
         self._arc, self._budget, self._stage, self._rough = arc, budget, stage, rough
+        self._exact = exact
         self._span_days = float(arc.tdb_days[-1] - arc.tdb_days[0])
 
     def solve(self, point: Solution) -> tuple[Solution, float]:
@@ -127,7 +129,7 @@ class _FreeOrbit(Problem[Solution, Floats]):
 
     def move(self, point: Solution, step: Floats) -> Solution | None:
         orbit = stepped(self._arc, point.orbit, step)
-        is_sharp = point.adjustment.weakest_sigma < _SHARP_SIGMA
+        is_sharp = not self._exact and point.adjustment.weakest_sigma < _SHARP_SIGMA
         try:
             if is_sharp and point.equations.curvature_sigmas(step) < _STRAIGHT_SIGMAS:
                 equations = point.equations.after(step)

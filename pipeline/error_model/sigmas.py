@@ -200,7 +200,7 @@ def _use_model(
     rows = np.flatnonzero(parts.has_kind(sources.classes)[: len(table)] & (table.simulated == 0))
     of_entries = sources.variances(sources.log_factors(model))
     variances = sources.of_rows(of_entries, model.unseen_arcsec)[rows]
-    sigmas = np.sqrt(variances[:, : parts.TIME].sum(axis=1))
+    sigmas = np.sqrt(np.einsum("rpc->rc", variances[:, : parts.TIME]))
     stated = np.sqrt(variances[:, parts.REPORTED])
     correlation = np.nan_to_num(table.rms_correlation[rows]).clip(-1, 1)
     correlation *= LARGEST_CORRELATION * (stated / sigmas).prod(axis=1)
