@@ -58,7 +58,7 @@ class Trajectory:
 
     def curvature_au(self, shifts: Floats) -> float:
         """How far, at most, the path of a shifted start strays from what the partials foresee."""
-        return _curvature_au(self.steps, self.end, shifts)
+        return _curvature_au(self.steps, self.end, np.ascontiguousarray(shifts))
 
     def restarted(self, shifts: Floats, tdb_days: float) -> "Trajectory | None":
         """The path of a shifted start, with partials by the state at another date of it.

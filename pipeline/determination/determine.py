@@ -91,7 +91,7 @@ def correct_orbit(
 
 
 def _determine(search: Search, preliminary: Preliminary | None, start: Orbit | None) -> Fit:
-    arc, settings = search.arc, search.settings
+    arc, settings, spent = search.arc, search.settings, None
     try:
         if start is None or not search.from_orbit(start):
             preliminary = preliminary or find_preliminary(arc, settings)
@@ -101,9 +101,10 @@ def _determine(search: Search, preliminary: Preliminary | None, start: Orbit | N
     except OverBudgetError as error:
         # A search cut short may have missed a rival. A partial orbit claims nothing, so it stands,
         # and the rivals of one that drops an end of the arc are sought night by night.
+        chi2 = search.solutions[0].chi2 if search.solutions else None
+        spent = Fit(arc, Outcome.OVER_BUDGET, str(error), chi2=chi2)
         if not search.solutions or not (search.shortfall or dropped_ends(arc, search.solutions[0])):
-            chi2 = search.solutions[0].chi2 if search.solutions else None
-            return Fit(arc, Outcome.OVER_BUDGET, str(error), chi2=chi2)
+            return spent
     # The forces come first, since a night that shows a missing one is not wrong.
     forces, nights = _choose_forces(search) if search.solutions else None, Nights(arc)
     if accounts := accounts_of(search, nights):
@@ -111,6 +112,8 @@ def _determine(search: Search, preliminary: Preliminary | None, start: Orbit | N
         if forces is None or not (best.search is search or best.solution.orbit.free):
             forces = _choose_forces(best.search)
         fit = judge(nights, accounts, forces)
+        if spent and fit.outcome == Outcome.DIVERGED:  # Only a whole search can say that.
+            return spent
         return replace(fit, warnings=(*implausibility(search, nights, accounts), *fit.warnings))
     if any(root.state for root in search.roots):
         return Fit(arc, Outcome.DIVERGED, "No preliminary orbit could be corrected.")

@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import piazzi
+from benchmarks.inputs import Data, write_ades
 from piazzi.ephemeris.constants import ARCSEC_RAD, J2000_JD
 from piazzi.ephemeris.model import NONGRAV_LAWS, ForceModel
 from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.state import State
 from piazzi.pipeline import stages
+from piazzi.pipeline.core.arc import night_labels
 from piazzi.pipeline.core.elements import orbit_from_elements
 from piazzi.pipeline.core.fit import Outcome
 from piazzi.pipeline.core.observations import Forced, Observations
@@ -18,6 +21,8 @@ from piazzi.pipeline.core.settings import Correction, FitSettings, Limits, Rejec
 from piazzi.pipeline.measurement.equations import linearize
 from piazzi.pipeline.prediction.comparison import difference
 from tests.scenes import EPOCH, arc_of, asteroid, flyby, nights, observe, tracklet
+from tests.validation import subsets
+from tests.validation.blunders import planted
 from tests.validation.populations import POPULATIONS, random_case
 
 DEFAULT = FitSettings()
@@ -248,3 +253,23 @@ def test_a_spent_budget_is_an_outcome(limit):
     )
     assert (fit.outcome, fit.orbit) == (Outcome.OVER_BUDGET, None)
     assert fit.roots
+
+
+def test_a_search_that_was_cut_short_does_not_say_that_no_orbit_fits(data):
+    subset = subsets.draw(subsets.HELD_OUT, 310, None)
+    arc, _ = planted(subset, "flipped sign", np.random.default_rng([310, 1]))
+    fit = stages.fit(arc, FitSettings(budget=Limits(max_integrations=30)))
+    assert (fit.outcome, fit.orbit) == (Outcome.OVER_BUDGET, None)
+    assert fit.chi2 > 1e3  # It had found an orbit, though a hopeless one.
+
+
+def test_a_refit_after_a_new_night_is_the_fit_from_scratch(data, tmp_path):
+    """The selections of (353279) ask for one another in a ring."""
+    objects = Data(data).full_batch()
+    chosen = {name: objects[name] for name in ("353279", *list(objects)[:8])}
+    for fit in (each._fit for each in piazzi.fit(write_ades(tmp_path / "a.csv", chosen), jobs=1)):
+        labels = night_labels(fit.arc)
+        start = stages.fit(fit.arc[labels < labels[-1]], DEFAULT).orbit
+        refit = stages.fit(fit.arc, DEFAULT, start)
+        assert (refit.residuals.used == fit.residuals.used).all()
+        assert difference(refit.orbit, fit.orbit).position_sigmas < 0.01
