@@ -56,7 +56,7 @@ from piazzi.pipeline.observations.selection import only
 
 MOST_WARNINGS = 1000
 # Rough costs of a fit, which decide only how the work is divided.
-OBJECT_SECONDS, OBSERVATION_SECONDS = 3e-3, 3e-5
+OBJECT_SECONDS, OBSERVATION_SECONDS = 2e-3, 2e-5
 CHUNK_SECONDS = 4.0
 """Long beside the 0.2 s that a chunk's tasks cost, and short for what a killed run loses."""
 CHUNKS_A_WORKER, LAST_CHUNK_SECONDS = 3, 0.5

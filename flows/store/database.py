@@ -16,6 +16,8 @@ from piazzi.flows.store import schema
 FILE_NAME = "store.sqlite"
 BUSY_SECONDS = 120.0
 """Another writer holds the file for one chunk at a time, which takes well under a second."""
+_PAGE_BYTES = 16_384
+"""SQLite's usual 4,096 hold only one fit's document each, and take a quarter longer to write."""
 
 Parameters = Sequence[Any] | Mapping[str, Any]
 Copy = TypeVar("Copy", bound=sqlite3.Connection)
@@ -172,7 +174,10 @@ def _prepare_new_file(connection: sqlite3.Connection) -> None:
     deadline = time.monotonic() + BUSY_SECONDS
     while True:
         try:
-            connection.executescript("PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL")
+            connection.executescript(
+                f"PRAGMA page_size = {_PAGE_BYTES}; PRAGMA auto_vacuum = INCREMENTAL;"
+                "PRAGMA journal_mode = WAL"
+            )
             return
         except sqlite3.OperationalError as error:
             if primary_code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:

@@ -285,11 +285,11 @@ def test_pruning_keeps_what_kept_runs_share_and_frees_the_rest(tmp_path):
     with StoreWriter(tmp_path) as store:
         for edition in "abc":
             with store.record("r", {}) as run:
-                save(run, ["0.a", *(f"{row}.{edition}" for row in range(1, 200))])
+                save(run, ["0.a", *(f"{row}.{edition}" for row in range(1, 800))])
     pruned = prune_store(tmp_path, Retention(keep_last=1))
     assert (pruned.removed, pruned.kept) == ((1, 2), (3,))
     assert pruned.freed_bytes > (tmp_path / "store.sqlite").stat().st_size / 2
-    assert [run.objects for run in assert_whole(tmp_path)] == [200]
+    assert [run.objects for run in assert_whole(tmp_path)] == [800]
     with StoreWriter(tmp_path) as store, store.record("r", {}) as run:
         kept = store.fingerprints(3, FIT).values()
         assert stored_rows(store) == sum(len(columns_of(key)["x"]) for key in kept)
