@@ -40,6 +40,8 @@ def identify(run: Reducing) -> None:
     run.reading.check()
     began, catalogue = time.perf_counter(), run.reading.catalogue
     links = Links(run.planner, catalogue, run.reading.inputs)
+    names = catalogue.names | links.names
+    links.settings.warn_of_strays(names, None if links.outside else names)
     catalogue.joined = links.stored()
     found, keys = [], links.keys
     try:
@@ -67,6 +69,10 @@ class _Linker:
         arcs = list(self.arcs.values())
         known = known_orbits(links.outside, latest_night(arcs)) if links.outside else KnownOrbits()
         known = known.with_orbits(self._own_orbits())
+        if links.outside:
+            orbits = (orbit.designation for orbit in known.orbits)
+            names = {*self.catalogue.names, *links.names, *known.table["name"].tolist(), *orbits}
+            links.settings.warn_of_strays(None, names)
         found = _match(partial(stages.identify, arcs, known, links.settings, self._name_for))
         return self._confirmed(dict(found))
 

@@ -260,7 +260,11 @@ class Reducing:
         self.recording.describe(
             prefect_url=flow_run.ui_url if self.linked else None,
             inputs=[],
-            ephemeris={"name": ephemeris.name, "digest": ephemeris.digest()},
+            ephemeris={
+                "name": ephemeris.name,
+                "asteroid_file": ephemeris.paths[1].name,
+                "digest": ephemeris.digest(),
+            },
             versions={**versions(), "python": platform.python_version(), "source": source_digest()},
         )
 

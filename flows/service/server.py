@@ -13,7 +13,7 @@ import tempfile
 import time
 import tomllib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -21,7 +21,9 @@ from urllib.parse import urlsplit
 import httpx
 
 from piazzi.ephemeris.errors import InputError, PiazziError
+from piazzi.ephemeris.waiting import preparing
 from piazzi.flows.execution.environment import NO_TELEMETRY, answers, status_of
+from piazzi.flows.service.server_main import blank_database
 
 START_SECONDS = 300
 """A first start migrates a database: seconds on an idle machine, minutes on a crowded one."""
@@ -51,6 +53,8 @@ class Server:
     log_file: Path | None = None
     scratch: Path | None = None
     """A folder that goes when this process has done with the server."""
+    is_first: bool = False
+    """Whether it must migrate a database, which later ones copy."""
 
     @property
     def ui_url(self) -> str:
@@ -62,10 +66,11 @@ class Server:
 
     def wait_until_ready(self) -> None:
         deadline = time.monotonic() + START_SECONDS
-        while self.process and not answers(self.api_url):
-            if self.process.poll() is not None or time.monotonic() > deadline:
-                raise PiazziError(f"The Prefect server did not start: {self.last_words()}")
-            time.sleep(0.1)
+        with preparing("setting up Prefect's database") if self.is_first else nullcontext():
+            while self.process and not answers(self.api_url):
+                if self.process.poll() is not None or time.monotonic() > deadline:
+                    raise PiazziError(f"The Prefect server did not start: {self.last_words()}")
+                time.sleep(0.1)
 
     @contextmanager
     def reported_to(self) -> Iterator[None]:
@@ -197,6 +202,7 @@ def _own_server(scratch: Path, home: Path | None, port: int) -> Iterator[Server]
     environment = inherited | NO_TELEMETRY | _private_home(home or scratch)
     kind = "lasting" if home else "temporary"
     log_file = (home or scratch) / "server.log"
+    is_first = not (blank_database().exists() or ((home or scratch) / "prefect.db").exists())
     with (
         log_file.open("wb") as errors,
         subprocess.Popen(
@@ -211,7 +217,8 @@ def _own_server(scratch: Path, home: Path | None, port: int) -> Iterator[Server]
     ):
         assert process.stdout is not None
         try:
-            server = Server(process.stdout.readline().decode().strip(), process, log_file)
+            api_url = process.stdout.readline().decode().strip()
+            server = Server(api_url, process, log_file, is_first=is_first)
             if not server.api_url:
                 process.wait()
                 raise InputError(f"The Prefect server did not start: {server.last_words()}")

@@ -72,9 +72,13 @@ def _end_with_parent(scratch: list[str], temporary: bool) -> None:
     os.kill(os.getpid(), signal.SIGTERM)
 
 
+def blank_database() -> Path:
+    return cache_folder() / f"prefect-{version('prefect')}-blank.db"
+
+
 def _create_database(database: Path) -> None:
     """Prefect's migrations are most of its start-up time, so their empty result is cached."""
-    blank = cache_folder() / f"prefect-{version('prefect')}-blank.db"
+    blank = blank_database()
     if _is_sound(blank):
         shutil.copyfile(blank, database)
         return

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from piazzi.ephemeris.asteroids import JPL_KERNEL
 from piazzi.ephemeris.bodies import ASTEROIDS
 from piazzi.ephemeris.model import ACCELERATION_TERMS, DELAY_TERM
 from piazzi.flows.store.encoding import Columns, Document, load_document
@@ -42,7 +43,7 @@ def _of_fit(fit: Document) -> Iterator[str | Reference]:
     planets, asteroids = (model["kernel_files"][key] for key in ("planets", "asteroids"))
     yield _users("Planets and Moon", planets) if planets else "de440"
     if _ASTEROID_NAMES.intersection(model["perturbers"]):
-        yield _users("16 asteroids", asteroids) if asteroids else "sb441"
+        yield _users("16 asteroids", asteroids) if asteroids not in (None, JPL_KERNEL) else "sb441"
     is_pushed = any(model["nongrav_au_per_day2"].get(term) for term in ACCELERATION_TERMS)
     allowed = fit["state"].get("full_covariance") or {}
     shown = {

@@ -55,6 +55,7 @@ def test_links_are_made_kept_and_undone(config, monkeypatch, rows_in_memory):
     report = reduced(config, "identify.forbid=[t1=2020 SA]")
     assert read(report) == {"2020 SA": 15, "2020 SC": 13, "t1": 3}
     assert statuses(report) == {"t1": "unknown", "t2": "joined", "t3": "joined"}
+    assert not any("no effect" in warning for warning in report.warnings)
 
 
 def test_a_first_run_on_workers_joins_what_came_with_its_object(config, served):
@@ -67,7 +68,8 @@ def test_a_first_run_on_workers_joins_what_came_with_its_object(config, served):
 
 def test_an_ambiguous_match_is_reported_and_not_joined(config):
     arrive(config, 1, seen(KNOWN, EARLY + 1, "2020 SD"), seen(KNOWN, nights(12), "t1"))
-    report = reduced(config)
+    report = reduced(config, "identify.forbid=[tl=2020 SD]")
+    assert "there is no tracklet 'tl'" in " ".join(report.warnings)
     assert read(report)["t1"] == 3
     [item] = report.attention
     assert (item["object"], item["code"]) == ("t1", "ambiguous_match")
@@ -81,7 +83,9 @@ def test_a_catalogue_names_new_objects_but_the_refit_overrules_it(config):
     new, stale = asteroid("2020 SE", a_au=3.1), asteroid(i_deg=12.02)
     write_orbits([new, stale], config.parent / "known.dat")
     arrive(config, 1, seen(new, nights(12), "t1"), seen(stale, nights(0), "t2"))
-    report = reduced(write_config(config.parent, identify={"catalogue": "known.dat"}))
+    section = {"catalogue": "known.dat", "forbid": ["t2=2020 SE", "t1=2020 SF"]}
+    report = reduced(write_config(config.parent, identify=section))
+    assert "there is no known object '2020 SF'" in " ".join(report.warnings)
     assert statuses(report) == {"t1": "joined", "t2": "refused"}
     assert read(report) == {"2020 SA": 12, "2020 SC": 12, "2020 SE": 3, "t2": 3}
 
