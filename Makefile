@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 # The kernels work on matrices far too small for threads to help.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: ceres test compiled install install-all lint validate bench constraints
+.PHONY: ceres test compiled install install-all lint docs validate bench constraints
 
 ceres: install  ## Run the Ceres example as a Prefect flow
 	$(BIN)/piazzi run configs/ceres.yaml
@@ -27,6 +27,9 @@ lint: install-all  ## ruff, mypy and import-linter
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.test  ## Regenerate the reference, and refresh the examples' output
+	$(BIN)/python -m tests.docs
 
 validate: $(VENV)/.test  ## Rewrite the tables of docs/accuracy.md from ../shared/data, and run the long tests
 	$(BIN)/python -m tests.validation

@@ -47,9 +47,9 @@ class FitCase:
 
 
 CASES = {
-    "long": FitCase("Long arc", Data.long_arc, 15),
-    "full": FitCase("Full batch", Data.full_batch, 20, True, {FIND_ORB: 8, EMPYREAN: 8}),
-    "short": FitCase("Short batch", Data.short_batch, 2, subsets={FIND_ORB: 20}),
+    "long": FitCase("Long arc", Data.long_arc, 45),
+    "full": FitCase("Full batch", Data.full_batch, 60, True, {FIND_ORB: 8, EMPYREAN: 8}),
+    "short": FitCase("Short batch", Data.short_batch, 6, subsets={FIND_ORB: 20}),
     "ceres": FitCase("Ceres 1801-2018", Data.ceres, 50, True, {LAYUP: 0}, limit_seconds=90),
 }
 

@@ -11,7 +11,7 @@ from benchmarks.report import Section, duration, figure, speed_target
 from piazzi.ephemeris.constants import AU_KM, J2000_JD
 
 TITLE = "30 years with variational equations"
-TIMES_FASTER, WITHIN_M, REPEATS, LIMIT_SECONDS = 25, 10, 15, 120
+TIMES_FASTER, WITHIN_M, REPEATS, LIMIT_SECONDS = 40, 10, 15, 120
 # JPL Horizons' barycentric ICRF state of (119839), in au and au/day.
 EPOCH_DAYS = 2459546.75963587081 - J2000_JD
 POSITION = (1.344744268651191, 2.442670284100593, 1.527065730993102)

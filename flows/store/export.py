@@ -160,7 +160,7 @@ def catalogue_tables(
     designations: list[str] | None = None,
     epoch_tdb_days: float | None = None,
 ) -> Iterator[pa.Table]:
-    """A row an object. The first table is empty, so that even an empty run has its columns."""
+    """One row per object. The first table is empty, so that even an empty run has its columns."""
     yield SCHEMA.empty_table()
     items = _items_by_object(store, run)
     for fits in store.batches(run, FIT, designations):

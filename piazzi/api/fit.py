@@ -150,7 +150,7 @@ class Fit:
 
     @property
     def table(self) -> "DataFrame":
-        """A row an object: its outcome, counts, and elements with their sigmas."""
+        """One row per object: its outcome, counts, and elements with their sigmas."""
         return frame([summary_row(fit_document(fit)) for fit in self._all])
 
     def to_document(self) -> dict[str, Any]:
