@@ -20,6 +20,7 @@ from piazzi.ephemeris.errors import PropagationError
 from piazzi.ephemeris.planets import calendar_date
 from piazzi.pipeline.core.arc import Arc, night_labels
 from piazzi.pipeline.core.fit import Preliminary
+from piazzi.pipeline.core.grouping import run_starts
 from piazzi.pipeline.core.observations import Forced
 from piazzi.pipeline.core.warnings import Caution
 from piazzi.pipeline.correction.adjustment import Adjustment
@@ -97,8 +98,7 @@ class Nights:
         rows = self._rows = usable(arc).nonzero()[0]
         dates, sites = night_labels(arc)[rows], arc.observations.station[rows]
         # Each run of rows is looked up once.
-        opens = np.ones(len(rows), bool)
-        opens[1:] = (dates[1:] != dates[:-1]) | (sites[1:] != sites[:-1])
+        opens = run_starts(dates) | run_starts(sites)
         numbers: dict[tuple[int, str], int] = {}
         keys = zip(dates[opens].tolist(), sites[opens].tolist(), strict=True)
         of_runs = np.array([numbers.setdefault(key, len(numbers)) for key in keys], int)
