@@ -18,13 +18,13 @@ from piazzi.pipeline.formats.astrometry.read import read_astrometry
 from piazzi.pipeline.measurement.equations import linearize
 from piazzi.pipeline.observations.prepare import prepare_arcs
 
-# A right orbit misses half of its places by well under 1″. A wrong one misses by far more.
+# A right orbit misses half of its observations by well under 1″. A wrong one misses by far more.
 FITTED_MEDIAN_ARCSEC = 2.0
 
 
 class Accuracy(NamedTuple):
     rms_arcsec: dict[str, float]
-    """A coordinate, with nothing rejected, for each object that counts as fitted."""
+    """Per coordinate, with nothing rejected, for each object that counts as fitted."""
     from_truth_km: dict[str, float]
 
 

@@ -19,7 +19,7 @@ SPACECRAFT_SHARE, FINE_SHARE = 0.02, 0.3
 
 
 def write_records(path: Path, count: int) -> None:
-    """Random places and times, the objects interleaved as in a survey's nightly file."""
+    """Random positions and times, the objects interleaved as in a survey's nightly file."""
     from piazzi.pipeline.core.designations import pack
 
     random = np.random.default_rng(count)

@@ -8,7 +8,8 @@ from tempfile import mkdtemp
 
 from benchmarks.drivers import Document, time_fit
 
-ALL_PLANETS = "PERTURBERS=7fe"
+# By default it stops widening the arc after 20 s, and on a slow machine then gives a wrong orbit.
+SETTINGS = ("PERTURBERS=7fe", "IOD_TIMEOUT=3600")
 COMETARY = ("q", "e", "i", "asc_node", "arg_per", "Tp")
 
 
@@ -18,7 +19,7 @@ def fit(path: Path) -> list[Path]:
     for text in _objects_in(path):
         folder = Path(mkdtemp(dir=Path.cwd()))
         (file := folder / path.name).write_text(text)
-        if not subprocess.run(["fo", file, ALL_PLANETS, "-q", "-i", "-O", folder]).returncode:
+        if not subprocess.run(["fo", file, *SETTINGS, "-q", "-i", "-O", folder]).returncode:
             results.append(folder / "total.json")
     return results
 
