@@ -20,6 +20,7 @@ _FIRST_FK5_YEAR = 1984
 
 _COS, _SIN = math.cos(OBLIQUITY_RAD), math.sin(OBLIQUITY_RAD)
 ICRF_TO_ECLIPTIC: Floats = np.array([[1.0, 0.0, 0.0], [0.0, _COS, _SIN], [0.0, -_SIN, _COS]])
+ECLIPTIC_POLE: Floats = ICRF_TO_ECLIPTIC[2]
 
 
 def to_ecliptic(vectors: Floats) -> Floats:

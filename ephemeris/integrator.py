@@ -8,6 +8,8 @@ import math
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.collocation import advance, node_positions, node_velocities, roughness_au
 from piazzi.ephemeris.compiler import inlined, kernel, subroutine
@@ -77,6 +79,11 @@ class Steps(NamedTuple):
     """(step, column, 6): position and velocity at the step's earlier edge."""
     accelerations: Floats
     """(step, column, 3, node)"""
+
+
+def room_for(count: int, columns: int) -> Steps:
+    starts = np.empty((count, columns, 6))
+    return Steps(np.empty(count + 1), starts, np.empty((count, columns, 3, NODE_COUNT)))
 
 
 @partial(kernel, allocates=False)

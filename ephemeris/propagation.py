@@ -12,8 +12,7 @@ from piazzi.ephemeris.compiler import kernel
 from piazzi.ephemeris.constants import AU_KM
 from piazzi.ephemeris.errors import InputError, PropagationError
 from piazzi.ephemeris.forces import FIRST_MASS_PARAMETER, Forces
-from piazzi.ephemeris.integrator import OUT_OF_ROOM, STALLED, Steps, integrate
-from piazzi.ephemeris.lanes import NODE_COUNT
+from piazzi.ephemeris.integrator import OUT_OF_ROOM, STALLED, Steps, integrate, room_for
 from piazzi.ephemeris.model import NONGRAV_TERMS, AddedPerturber, ForceModel, KernelFiles
 from piazzi.ephemeris.node_cache import node_cache
 from piazzi.ephemeris.planets import (
@@ -65,8 +64,7 @@ def propagate(
     ephemeris.check_covers(first, last)
     if first == last:
         first, last = first - _LEAST_SPAN_DAYS, last + _LEAST_SPAN_DAYS
-    if model.added_perturbers:
-        ephemeris = _ephemeris_of(model, first, last)
+    ephemeris = _with_added(ephemeris, model, first, last)
     limits = ephemeris.first_tdb_days, ephemeris.last_tdb_days
     if first_tdb_days == last_tdb_days:
         # The state at a single date may start another run. Only a step's end is good enough.
@@ -85,20 +83,16 @@ def propagate(
 def perturber_states(model: ForceModel, body: str, tdb_days: ArrayLike) -> Floats:
     """Barycentric states of any perturber of the model, a user's own included."""
     times = np.array(tdb_days, dtype=float, ndmin=1)
-    return _ephemeris_of(model, times.min(), times.max()).states(body, times)
+    ephemeris = _with_added(load_ephemeris(model.kernels), model, times.min(), times.max())
+    return ephemeris.states(body, times)
 
 
 def _unstarted(state: State, partials: Sequence[str] | None, model: ForceModel) -> Trajectory:
     columns = np.eye(1 if partials is None else 7 + len(partials), 6, -1)
     columns[0] = state.vector
-    steps = _room_for(0, len(columns))
+    steps = room_for(0, len(columns))
     steps.edges_days[0] = state.tdb_days
     return Trajectory(steps, columns, model, tuple(partials or ()))
-
-
-def _room_for(count: int, columns: int) -> Steps:
-    starts = np.empty((count, columns, 6))
-    return Steps(np.empty(count + 1), starts, np.empty((count, columns, 3, NODE_COUNT)))
 
 
 def _lengthened(
@@ -112,7 +106,7 @@ def _lengthened(
     before_days, after_days = path.first_tdb_days - ends[0][0], ends[1][0] - path.last_tdb_days
     low = room[0] + int(room[1] * max(before_days, 0))
     high = low + len(path.steps.starts)
-    steps = _room_for(high + room[0] + int(room[1] * max(after_days, 0)), len(path.end))
+    steps = room_for(high + room[0] + int(room[1] * max(after_days, 0)), len(path.end))
     for new, old in zip(steps, path.steps, strict=True):
         new[low : low + len(old)] = old
 
@@ -135,8 +129,9 @@ def _lengthened(
     return Trajectory(Steps(*taken), states[1], path.model, path.parameters, impact)
 
 
-def _ephemeris_of(model: ForceModel, first_days: float, last_days: float) -> Ephemeris:
-    ephemeris = load_ephemeris(model.kernels)
+def _with_added(
+    ephemeris: Ephemeris, model: ForceModel, first_days: float, last_days: float
+) -> Ephemeris:
     if not model.added_perturbers:
         return ephemeris
     ephemeris.check_covers(first_days, last_days)

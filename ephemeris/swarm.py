@@ -8,9 +8,8 @@ from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.compiler import kernel
 from piazzi.ephemeris.forces import Forces
 from piazzi.ephemeris.frames import from_ecliptic
-from piazzi.ephemeris.integrator import ARRIVED, Steps, integrate
+from piazzi.ephemeris.integrator import ARRIVED, Steps, integrate, room_for
 from piazzi.ephemeris.kepler import advance
-from piazzi.ephemeris.lanes import NODE_COUNT
 from piazzi.ephemeris.model import ForceModel
 from piazzi.ephemeris.node_cache import NodeCache, node_cache
 from piazzi.ephemeris.planets import load_ephemeris
@@ -38,8 +37,7 @@ def carry_states(epochs_tdb_days: Floats, states: Floats, tdb_days: Floats) -> F
     """
     ephemeris = load_ephemeris()
     ephemeris.check_covers(tdb_days[0], tdb_days[-1])
-    room = 2 * _ROOM_STEPS
-    steps = Steps(np.empty(room + 1), np.empty((room, 1, 6)), np.empty((room, 1, 3, NODE_COUNT)))
+    steps = room_for(2 * _ROOM_STEPS, columns=1)
     world = ephemeris.series, node_cache(ephemeris), _forces(ForceModel(), ephemeris, ())
     carried = np.full((len(states), len(tdb_days), 6), np.nan)
     epochs, starts = np.array(epochs_tdb_days), np.array(states)[:, None].copy()

@@ -204,7 +204,7 @@ class Reducing:
                 stage, chunk.fingerprints[stage], results.packs[stage], seconds=spent
             )
             done += len(chunk.names)
-            self._show(f"{done:,} test bodies", done / len(due))
+            self._show(f"test bodies: {done:,}", done / len(due))
 
     def unless_stored(self, name: str, compute: Callable[[], list[Document]]) -> None:
         """Give the run the results of a stage that is not of one object."""
@@ -357,7 +357,7 @@ class Reducing:
         self._exclude_unusable(fingerprints[WEIGHTING], astrometry)
         self._objects_done += len(fingerprints[FIT])
         self._share_done += share * len(fingerprints[FIT])
-        self._show(f"{self._objects_done:,} objects", min(self._share_done, 1.0))
+        self._show(f"objects: {self._objects_done:,}", min(self._share_done, 1.0))
 
     def _exclude_unusable(self, keys: dict[str, str], astrometry: Astrometry) -> None:
         """They are cited where they stand now, even if an earlier run found them elsewhere."""

@@ -4,7 +4,6 @@ An object's observations may lie in any of the files, under any of its names. So
 is first set aside on disk, then dealt into buckets by the final name, and read a bucket at a time.
 """
 
-import copyreg
 import logging
 import pickle
 import tempfile
@@ -15,7 +14,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -257,19 +256,6 @@ def _warn_of_superseded(merged: Astrometry) -> None:
 
 def _joined(parts: list[Astrometry]) -> Astrometry:
     return Astrometry.concatenate(parts) if parts else Astrometry(Observations.of(0))
-
-
-def _compacted(table: Observations) -> tuple[Any, ...]:
-    """NumPy would pickle every cell of a column that repeats one value, as most of them do."""
-    columns = {name: c[:1] if c.strides == (0,) else c for name, c in vars(table).items()}
-    return _expanded, (len(table), columns)
-
-
-def _expanded(count: int, columns: dict[str, Any]) -> Observations:
-    return Observations.of(count, **columns)
-
-
-copyreg.pickle(Observations, _compacted)
 
 
 class _Shelf:

@@ -4,19 +4,21 @@ A name is no proof, since a running number or a simulation may use Ceres's. It o
 match enough. Whatever its name, the integrator drops a perturber that an object moves with exactly.
 """
 
+import math
 from contextlib import suppress
 
 import numpy as np
 
-from piazzi.ephemeris.arrays import Floats, Mask
+from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.bodies import BODIES
+from piazzi.ephemeris.compiler import kernel
 from piazzi.ephemeris.constants import ARCSEC_RAD, LIGHT_AU_PER_DAY
 from piazzi.ephemeris.errors import PiazziError
-from piazzi.ephemeris.frames import unit_vectors
 from piazzi.ephemeris.model import ForceModel
 from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.propagation import observable_states, propagate
 from piazzi.ephemeris.state import State
+from piazzi.ephemeris.vectors import combine, dot, norm, vector_at
 from piazzi.pipeline.core.arc import Arc
 
 _NAMES_BY_NUMBER = {str(body.number): body.name for body in BODIES if body.number}
@@ -48,27 +50,37 @@ def without_observed(model: ForceModel, arc: Arc) -> ForceModel:
     rows = np.flatnonzero(arc.optical & arc.offered)
     if len(rows) <= 2 * _MISSES_ALLOWED:
         return model
-    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _COMPARED)).round().astype(int)]
-    times, observer_au = arc.tdb_days[rows], arc.observer_au[rows]
-    seen = unit_vectors(arc.ra_rad[rows], arc.dec_rad[rows])
-
-    def match(states: Floats, limit_rad: float) -> Mask:
-        """For states of (bodies, times, 6)."""
-        lines = states[..., :3] - observer_au
-        lines -= states[..., 3:] * np.sqrt(np.vecdot(lines, lines))[..., None] / LIGHT_AU_PER_DAY
-        cosines = np.vecdot(lines, seen) / np.sqrt(np.vecdot(lines, lines))
-        return np.asarray((cosines < np.cos(limit_rad)).sum(axis=-1) <= _MISSES_ALLOWED)
-
+    gaps = min(len(rows), _COMPARED) - 1
+    rows = rows[[round(k * (len(rows) - 1) / gaps) for k in range(gaps + 1)]]
+    times, seen = arc.tdb_days[rows], (arc.observer_au[rows], arc.ra_rad[rows], arc.dec_rad[rows])
     for body, states in _namesakes(model, arc.designation, times).items():
-        if match(states, _NAMESAKE_DIRECTION_RAD):
+        if _body_seen(states[None], *seen, _NAMESAKE_DIRECTION_RAD) >= 0:
             model = model.without(body)
     with suppress(PiazziError):
         ephemeris = load_ephemeris(model.kernels)
         ephemeris.check_covers(times[0], times[-1])
         states = observable_states(ephemeris, times)
-        for row in np.flatnonzero(match(states, _SAME_DIRECTION_RAD)):
+        if (row := _body_seen(states, *seen, _SAME_DIRECTION_RAD)) >= 0:
             model = model.without(ephemeris.body_names[row - len(states)])
     return model
+
+
+@kernel
+def _body_seen(
+    states: Floats, observer_au: Floats, ra_rad: Floats, dec_rad: Floats, limit_rad: float
+) -> int:
+    """Which of the `states`, of (body, time, 6), lie in the observed directions; or -1."""
+    for body in range(len(states)):
+        misses = 0
+        for row in range(len(ra_rad)):
+            state, ra, dec = states[body, row], ra_rad[row], dec_rad[row]
+            line = combine(1.0, vector_at(state, 0), -1.0, vector_at(observer_au[row], 0))
+            line = combine(1.0, line, -norm(line) / LIGHT_AU_PER_DAY, vector_at(state, 3))
+            seen = math.cos(dec) * math.cos(ra), math.cos(dec) * math.sin(ra), math.sin(dec)
+            misses += dot(line, seen) < math.cos(limit_rad) * norm(line)
+        if misses <= _MISSES_ALLOWED:
+            return body
+    return -1
 
 
 def _namesakes(model: ForceModel, designation: str, tdb_days: Floats) -> dict[str, Floats]:

@@ -6,6 +6,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
+from functools import partial
 from pathlib import PurePath
 from typing import Any, NamedTuple, Self
 
@@ -142,6 +143,11 @@ class Observations:
 
     def __len__(self) -> int:
         return len(self.kind)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """NumPy would pickle every cell of a column that repeats one value, as most of them do."""
+        columns = {name: c[:1] if c.strides == (0,) else c for name, c in vars(self).items()}
+        return partial(self.of, **columns), (len(self),)
 
     def __getitem__(self, rows: Rows) -> Self:
         if isinstance(rows, slice):

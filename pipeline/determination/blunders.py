@@ -87,9 +87,8 @@ def _earlier(night: Arc, days: float, solution: Solution) -> Arc:
     earth = ephemeris.states("earth", night.tdb_days)
     offsets = np.hstack([night.observer_au, night.observer_au_per_day]) - earth
     if np.linalg.norm(offsets[:, :3], axis=1).max() < 1.01 * EARTH_RADIUS_KM / AU_KM:
-        turned = (offsets[:, ::3] + 1j * offsets[:, 1::3]) * np.exp(
-            -1j * math.tau * _TURNS_A_DAY * days
-        )
+        turn = np.exp(-1j * math.tau * _TURNS_A_DAY * days)
+        turned = turn * (offsets[:, ::3] + 1j * offsets[:, 1::3])
         offsets[:, ::3], offsets[:, 1::3] = turned.real, turned.imag
     observer = ephemeris.states("earth", times) + offsets
     return replace(

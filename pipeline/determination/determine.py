@@ -17,15 +17,8 @@ from piazzi.pipeline.core.warnings import cause_of
 from piazzi.pipeline.correction.differential import Solution
 from piazzi.pipeline.correction.iteration import Budget, OverBudgetError
 from piazzi.pipeline.determination.drift import choose_drift
-from piazzi.pipeline.determination.nights import (
-    Nights,
-    accounts_of,
-    implausibility,
-)
-from piazzi.pipeline.determination.nongrav import (
-    Choice,
-    terms_caution,
-)
+from piazzi.pipeline.determination.nights import Nights, accounts_of, implausibility
+from piazzi.pipeline.determination.nongrav import Choice, terms_caution
 from piazzi.pipeline.determination.outcome import at_default_epoch, judge, with_magnitude
 from piazzi.pipeline.determination.outgassing import (
     choose_outgassing,
@@ -33,11 +26,7 @@ from piazzi.pipeline.determination.outgassing import (
     is_likely_a_comet,
 )
 from piazzi.pipeline.determination.plausibility import satellite_caution
-from piazzi.pipeline.determination.quality import (
-    dropped_ends,
-    shortfall,
-    usable,
-)
+from piazzi.pipeline.determination.quality import dropped_ends, shortfall, usable
 from piazzi.pipeline.determination.search import Search, starting_window
 from piazzi.pipeline.preliminary.methods import preliminary_orbits
 
@@ -148,11 +137,8 @@ def _choose_forces(search: Search) -> Choice:
     # A search that gravity cannot end may have used up its own budget.
     budget = Budget()
     choice = _best_forces(arc, bare, settings, budget)
-    if (
-        choice.solution.orbit.free
-        and not (choice.is_decisive or search.shortfall)
-        and search.rivals()
-    ):
+    is_faint = choice.solution.orbit.free and not (choice.is_decisive or search.shortfall)
+    if is_faint and search.rivals():
         return Choice(bare, {})  # A faint force is no ground for choosing among rival orbits.
     if not choice.solution.orbit.free:
         if settings.nongrav != "auto":

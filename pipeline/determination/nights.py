@@ -227,13 +227,19 @@ def accounts_of(search: Search, nights: Nights) -> list[Account]:
     # On the way, the first search may have been shown a better orbit.
     first = [_account(nights, search)] if search.solutions else []
     if not _has_orbit(search):
-        return _contenders(nights, others) or first
-    best, *rivals = _contenders(nights, first + others)
-    # What rejection left of a poor night may stay, if it moves the orbit by under one sigma.
-    is_harmless = not (rivals or search.shortfall or first[0].is_odd)
-    kept, spared = first[0].solution, best.solution
-    is_harmless = is_harmless and max(_rise_chi2(kept, spared), _rise_chi2(spared, kept)) < 1
-    return first if is_harmless else [best, *rivals]
+        return _contenders(nights, _occams_window(nights, others)) if others else first
+
+    def is_harmless(account: Account) -> bool:
+        """What rejection left of a poor night may stay, if it moves the orbit by under a sigma."""
+        kept, spared = first[0].solution, account.solution
+        is_sound = not (search.shortfall or first[0].is_odd)
+        return is_sound and max(_rise_chi2(kept, spared), _rise_chi2(spared, kept)) < 1
+
+    window = _occams_window(nights, first + others)
+    if all(map(is_harmless, window)):  # Whichever leads, which it takes more fits to say.
+        return first
+    best, *rivals = _contenders(nights, window)
+    return first if is_harmless(best) and not rivals else [best, *rivals]
 
 
 def _has_orbit(search: Search) -> bool:
@@ -246,10 +252,8 @@ def _account(nights: Nights, search: Search) -> Account:
     left_out = nights.left_out(solution)
     total = misfit(nights.without(*left_out) if left_out else arc, solution, nights.noisiness)
     if left_out:
-        sizes, scale = (
-            nights.totals(arc.crowding**-2)[left_out],
-            arc.typical_tails * nights.noisiness,
-        )
+        sizes = nights.totals(arc.crowding**-2)[left_out]
+        scale = arc.typical_tails * nights.noisiness
         noise = 2 * (solution.chi2 / scale + 1) / (max(solution.freedom, 0) + 1)
         noises = np.maximum(noise * sizes, nights.scatters_chi2[left_out] / scale)
         total += float(np.minimum(REJECTED_CHI2 * sizes, nights.wrong_chi2 + noises).sum())
@@ -300,13 +304,11 @@ def _account_without(search: Search, nights: Nights, night: int, is_far: bool) -
     return [_account(nights, again)] if found.freedom > 0 else []
 
 
-def _contenders(nights: Nights, accounts: list[Account]) -> list[Account]:
-    """Occam's window (Madigan & Raftery 1994).
+def _occams_window(nights: Nights, accounts: list[Account]) -> list[Account]:
+    """Those nearly as good as the best, but none that blames more nights than a better one.
 
-    It holds those nearly as good as the best, but none that blames more nights than a better one.
+    After Madigan & Raftery (1994).
     """
-    if not accounts:
-        return []
     accounts = sorted(accounts, key=lambda account: account.cost)
     window: list[Account] = []
     # One account may gain merely by leaving out a night that is noisier than its station.
@@ -315,6 +317,11 @@ def _contenders(nights: Nights, accounts: list[Account]) -> list[Account]:
         needless = any(better.left_out <= account.left_out for better in window)
         if account.cost < limit and not needless:
             window.append(account)
+    return window
+
+
+def _contenders(nights: Nights, window: list[Account]) -> list[Account]:
+    """The likeliest account, and then those whose orbits differ from its own."""
 
     def rank(account: Account) -> float:
         """A slip of just an hour or a day is seldom chance."""

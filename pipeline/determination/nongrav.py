@@ -108,12 +108,9 @@ def linear_solution(
 
 def _equations(arc: Arc, orbit: Orbit, bare: Solution | None) -> Equations:
     """`bare` is the same orbit with fewer terms free, whose integration may have spared one."""
-    wider = bare.equations.origin if bare and bare.equations.shift is None else None
-    if (
-        wider
-        and wider.path
-        and (wider.path.parameters, wider.path.model) == (orbit.free, orbit.model)
-    ):
+    wider = bare.equations.wider if bare else None
+    path = wider.path if wider else None
+    if wider and path and path.parameters == orbit.free and path.model == orbit.model:
         return wider
     return _latest_equations(arc, orbit.designation, orbit.state, orbit.model, orbit.free)
 
@@ -127,11 +124,9 @@ def _latest_equations(
 
 def linear_gain_chi2(arc: Arc, solution: Solution, terms: tuple[str, ...]) -> float:
     """Quickly, what freeing the terms would gain on the observations in use."""
-    whitened = _equations(arc, replace(solution.orbit, free=terms), solution).whitened(
-        solution.weights
-    )
+    equations = _equations(arc, replace(solution.orbit, free=terms), solution)
     scales = np.append(solution.adjustment.scales[:6], list(map(parameter_scale, terms)))
-    return Adjustment(whitened, scales).correction_sigmas ** 2
+    return Adjustment(equations.whitened(solution.weights), scales).correction_sigmas ** 2
 
 
 def full_solution(arc: Arc, orbit: Orbit, rejection: Rejection, budget: Budget) -> Solution | None:
@@ -208,11 +203,8 @@ def allow_for(arc: Arc, solution: Solution, forces: Choice, is_constrained: bool
         return orbit
     priors, size = np.array(list(forces.prior_sigmas.values())), len(orbit.covariance)
     widened = replace(orbit, free=orbit.free + terms)
-    rows = (
-        _equations(arc, widened, solution)
-        .whitened(solution.weights)
-        .reshape(-1, size + len(terms) + 1)
-    )
+    whitened = _equations(arc, widened, solution).whitened(solution.weights)
+    rows = whitened.reshape(-1, size + len(terms) + 1)
     own, by_terms, residuals = rows[:, :size], rows[:, size:-1] * priors, rows[:, -1]
 
     if is_constrained:

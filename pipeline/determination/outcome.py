@@ -22,16 +22,8 @@ from piazzi.pipeline.correction.chosen_elements import correct_in_elements
 from piazzi.pipeline.correction.differential import Solution, natural_scales, with_covariance
 from piazzi.pipeline.correction.iteration import Budget
 from piazzi.pipeline.determination.constrained import constrain
-from piazzi.pipeline.determination.nights import (
-    Account,
-    Nights,
-    night_cautions,
-    unchecked_nights,
-)
-from piazzi.pipeline.determination.nongrav import (
-    Choice,
-    allow_for,
-)
+from piazzi.pipeline.determination.nights import Account, Nights, night_cautions, unchecked_nights
+from piazzi.pipeline.determination.nongrav import Choice, allow_for
 from piazzi.pipeline.determination.quality import (
     LOOSE_SIGMA,
     cautions,

@@ -7,6 +7,7 @@ import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.constants import ARCSEC_RAD, AU_KM, DAY_S, GM_SUN_AU3_DAY2
+from piazzi.ephemeris.frames import ECLIPTIC_POLE, unit_vectors
 from piazzi.ephemeris.kepler import lambert, two_body
 from piazzi.ephemeris.planets import Ephemeris
 from piazzi.ephemeris.sites import EARTH_RADIUS_KM
@@ -24,7 +25,6 @@ _SURE_SIGMAS = 3.0
 # Inside Jupiter's orbit a handful of a million bodies go round backwards, and none could go on
 # passing through the Sun. Sungrazing comets come from much further out.
 _INNER_A_AU, _SUN_RADIUS_AU = 5.0, 0.00465
-_ECLIPTIC_POLE = np.array([0.0, -0.39777716, 0.91748206])
 
 # Even a close asteroid is seldom as fast as this, and a geostationary satellite is thrice as fast.
 _SATELLITE_ARCSEC_S = 5.0
@@ -52,7 +52,7 @@ def oddity(arc: Arc, solution: Solution) -> Caution | None:
         x, y, z, vx, vy, vz = vector.tolist()
         if q_au < _SUN_RADIUS_AU:
             kind = "through the Sun"
-        elif _ECLIPTIC_POLE @ (y * vz - z * vy, z * vx - x * vz, x * vy - y * vx) < 0:
+        elif ECLIPTIC_POLE @ (y * vz - z * vy, z * vx - x * vz, x * vy - y * vx) < 0:
             kind = "retrograde"
     figures = {"kind": kind, "q_au": q_au, "e": e, "speed_km_s": speed_km_s}
     return Caution("implausible_orbit", figures) if kind else None
@@ -86,13 +86,9 @@ def _period_hours(vector: Floats | None, gm: float) -> float | None:
     return 24 * math.tau / math.sqrt(gm * inverse_a**3)
 
 
-def _directions(arc: Arc) -> Floats:
-    ra, dec = arc.ra_rad, arc.dec_rad
-    return np.column_stack([np.cos(ra) * np.cos(dec), np.sin(ra) * np.cos(dec), np.sin(dec)])
-
-
 def _rates_arcsec_s(arc: Arc) -> Floats:
-    steps = np.linalg.norm(np.diff(_directions(arc), axis=0), axis=1) / ARCSEC_RAD
+    directions = unit_vectors(arc.ra_rad, arc.dec_rad)
+    steps = np.linalg.norm(np.diff(directions, axis=0), axis=1) / ARCSEC_RAD
     rates: Floats = steps / np.maximum(np.diff(arc.tdb_days) * DAY_S, 1.0)
     return rates
 
@@ -111,7 +107,7 @@ def _geocentric_state(seen: Arc, ephemeris: Ephemeris) -> Floats | None:
     """A conic about the Earth that fits the pass, sought from the most nearly circular one."""
     from scipy.optimize import least_squares
 
-    gm, directions = ephemeris.gm("earth"), _directions(seen)
+    gm, directions = ephemeris.gm("earth"), unit_vectors(seen.ra_rad, seen.dec_rad)
     days = seen.tdb_days - seen.tdb_days[0]
     sites = seen.observer_au - ephemeris.states("earth", seen.tdb_days)[:, :3]
     timing_arcsec = _SATELLITE_TIMING_S * _rates_arcsec_s(seen).max()

@@ -40,11 +40,8 @@ def with_fitted_size(fit: Fit) -> tuple[Arc, Caution] | None:
     # The triangle's last rows are the equations of the radius alone, and of what is left over.
     (weight, residual), (_, left) = np.asarray(np.linalg.qr(table, mode="r"))[-2:, -2:]
     scatter = max(1, abs(left) / np.sqrt(2 * fit.residuals.used.sum() - table.shape[1]))
-    if (
-        not _LEAST_SIGMAS * scatter * abs(weight)
-        < residual * weight
-        < _LARGEST_RADIUS_KM * weight**2
-    ):
+    least, most = _LEAST_SIGMAS * scatter * abs(weight), _LARGEST_RADIUS_KM * weight**2
+    if not least < residual * weight < most:
         return None
     figures = {"radius_km": residual / weight, "sigma_km": scatter / abs(weight)}
     sized = replace(arc, radius_km=np.where(unknown, figures["radius_km"], arc.radius_km))

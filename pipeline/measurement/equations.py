@@ -62,6 +62,11 @@ class Equations(NamedTuple):
     def weighted_residuals(self) -> Floats:
         return self.augmented[:, :, -1]
 
+    @property
+    def wider(self) -> "Equations | None":
+        """Those that these were narrowed from, while the orbit is still the same."""
+        return self.origin if self.shift is None else None
+
     def part(self, rows: slice) -> "Equations":
         shared = self.shared and self.shared.part(rows)
         columns = (column[rows] for column in self[:-4])

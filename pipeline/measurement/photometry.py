@@ -68,7 +68,7 @@ def absolute_magnitude(arc: Arc, target_au: Floats, used: Mask) -> Magnitude | N
 def assumed_magnitude(arc: Arc, target_au: Floats) -> float:
     """A guess at H for an asteroid with no magnitudes: it was bright enough to be observed."""
     dimming = _dimming(target_au, arc.observer_au, arc.sun_au, SLOPE_G, k1=None)
-    return _SURVEY_LIMIT_V - float(np.median(dimming))
+    return _SURVEY_LIMIT_V - float(np.sort(dimming)[len(dimming) // 2])
 
 
 def trial_magnitudes(arc: Arc, row: int, targets_au: Floats) -> Floats:
