@@ -183,9 +183,15 @@ class Catalogue:
 
     def batches(self) -> Iterator[Batch]:
         """All the objects that the config asks for."""
+        count = 0
         for merged in self._merged(self._chosen):
-            _warn_of_superseded(merged)
+            superseded = [e for e in merged.excluded if e.reason.startswith(SUPERSEDED)]
+            for file, line, name, reason, _ in superseded[: max(_SHOWN - count, 0)]:
+                log.warning("%s has two positions: %s, line %d is %s.", name, file, line, reason)
+            count += len(superseded)
             yield Batch(merged)
+        if count > _SHOWN:
+            log.warning("So are %d more, which the exclusions list.", count - _SHOWN)
 
     def some(self, names: Collection[str]) -> Iterator[Batch]:
         """Just these objects, whatever the config asks for."""
@@ -244,14 +250,6 @@ class Catalogue:
 
     def _bucket(self, name: str) -> int:
         return zlib.crc32(name.encode(errors="replace")) % self.batch_count
-
-
-def _warn_of_superseded(merged: Astrometry) -> None:
-    superseded = [e for e in merged.excluded if e.reason.startswith(SUPERSEDED)]
-    for file, line, name, reason, _ in superseded[:_SHOWN]:
-        log.warning("%s has two positions: %s, line %d is %s.", name, file, line, reason)
-    if len(superseded) > _SHOWN:
-        log.warning("So are %d more, which the exclusions list.", len(superseded) - _SHOWN)
 
 
 def _joined(parts: list[Astrometry]) -> Astrometry:

@@ -154,3 +154,16 @@ def test_an_object_that_is_withdrawn_whole_leaves_the_run(tmp_path, monkeypatch,
     (tmp_path / "incoming" / "false").write_text(CCD)
     (tmp_path / "incoming" / "sorry").write_text(WITHDRAWAL)
     assert reduced(config).outcomes == {"converged": 1}
+
+
+@pytest.mark.parametrize("rows_in_memory", [1000, 5])
+def test_a_run_names_ten_conflicts_and_counts_the_rest(tmp_path, monkeypatch, rows_in_memory):
+    monkeypatch.setattr("piazzi.flows.planning.catalogue.ROWS_IN_MEMORY", rows_in_memory)
+    config = write_config(tmp_path, 1)
+    rows = (
+        ades(dec=dec).replace("EA1", f"EA{n}") for n in range(1, 14) for dec in ("12.5", "12.5003")
+    )
+    (tmp_path / "incoming" / "twice").write_text("\n".join([HEADER, *rows]))
+    *named_ones, rest = reduced(config).warnings
+    assert ["two positions" in each for each in named_ones] == [True] * 10
+    assert rest.startswith("So are 3 more")
