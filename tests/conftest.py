@@ -54,8 +54,10 @@ def _fail_skips_in_ci(report):
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Run a `piazzi` command in this process; gives its status, output and JSON lines."""
+    # Which test must wait for a kernel depends on the cache. `test_waiting.py` hears these notes.
+    monkeypatch.setattr("piazzi.ephemeris.waiting._write", lambda *_, **__: None)
 
     def run(*arguments):
         capsys.readouterr()
