@@ -12,7 +12,7 @@ def format_chance(probability: float | None) -> str | None:
     """Never 0 or 1, which no count of orbits can show."""
     if probability is None:
         return None
-    if not 0.0001 <= probability <= 0.995:
+    if not 0.0001 <= probability < 0.995:
         return "<0.01%" if probability < 0.5 else ">99%"
     return f"{100 * probability:.2g}%"
 

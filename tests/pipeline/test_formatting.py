@@ -1,6 +1,12 @@
 import pytest
 
-from piazzi.pipeline.reports.formatting import format_dec, format_ra, format_size, format_value
+from piazzi.pipeline.reports.formatting import (
+    format_chance,
+    format_dec,
+    format_ra,
+    format_size,
+    format_value,
+)
 
 
 @pytest.mark.parametrize(
@@ -32,3 +38,11 @@ def test_sexagesimal_angles_carry_and_keep_their_sign():
     assert format_ra(359.9999999) == "00 00 00.000"
     assert format_dec(-0.5) == "-00 30 00.00"
     assert format_dec(29.9999999) == "+30 00 00.00"
+
+
+@pytest.mark.parametrize(
+    ("chance", "text"),
+    [(0, "<0.01%"), (0.0123, "1.2%"), (0.994, "99%"), (199 / 200, ">99%"), (1, ">99%")],
+)
+def test_a_chance_is_never_nought_or_certain(chance, text):
+    assert format_chance(chance) == text
