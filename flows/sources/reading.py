@@ -21,7 +21,7 @@ from piazzi.flows.store.observations import stream_astrometry
 from piazzi.flows.store.reader import StoreReader
 from piazzi.pipeline.core.observations import Astrometry
 from piazzi.pipeline.element_weights.forecast import plan_forecast
-from piazzi.pipeline.formats.astrometry.parsing import NoAstrometryError
+from piazzi.pipeline.formats.astrometry.parsing import DamagedFileError, NoAstrometryError
 from piazzi.pipeline.formats.astrometry.read import NamedBytes, list_sources, read_pieces
 from piazzi.pipeline.formats.orbits.files import read_orbits
 from piazzi.pipeline.formats.text.files import read_bytes, source_name
@@ -108,7 +108,7 @@ class SourceReader:
             except InputError as error:
                 if named and getattr(error.__context__, "errno", None):
                     raise  # It could not be opened, which another try may cure.
-                if isinstance(error, NoAstrometryError) and not named and _is_bystander(path):
+                if not named and _is_bystander(path, error):
                     log.warning("%s", error)
                     self.passed_over.append(str(error))
                 else:
@@ -171,8 +171,10 @@ class SourceReader:
         self.catalogue.add(part)
 
 
-def _is_bystander(path: Path) -> bool:
+def _is_bystander(path: Path, error: InputError) -> bool:
     """A README or a quiet night's empty file, as against observations that arrived spoilt."""
+    if isinstance(error, DamagedFileError) or not isinstance(error, NoAstrometryError):
+        return False
     with suppress(OSError):
         if not path.stat().st_size:
             return True

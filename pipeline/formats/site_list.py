@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.sites import EARTH_RADIUS_KM, Site, site_from_json
-from piazzi.pipeline.formats.text.files import read_text
+from piazzi.pipeline.formats.text.files import bare_json, read_text
 
 # Code, east longitude, ρ cos φ′, ρ sin φ′ and name. At full precision the numbers touch.
 _FIXED_SITE = re.compile(
@@ -22,7 +22,7 @@ _RADIUS_TOLERANCE = 0.01
 
 
 def read_site_list(path: str) -> tuple[Site, ...]:
-    return _parse(read_text(path), path)
+    return _parse(bare_json(read_text(path)), path)
 
 
 @lru_cache(maxsize=4)

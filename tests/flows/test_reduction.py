@@ -261,6 +261,8 @@ def test_exclusions_are_cited_where_they_stand_now(config, tmp_path):
         ("cut.xml", '<?xml version="1.0"?>\n<ades version="2022"><optical><perm', True),
         ("tonight.OBS80", "<html>502 Bad Gateway</html>\n", True),
         ("tonight.csv", "what,when\n1,2\n", True),
+        ("download.json", '[{"OBS80": "     K21E01A  C2021 03', True),
+        ("orbit.json", '{"state": null}', False),
         ("cloudy.obs80", "", False),
         ("notes.txt", "Dome stuck.\n", False),
     ],

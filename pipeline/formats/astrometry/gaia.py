@@ -149,19 +149,13 @@ def _release(table: Fields, days: Floats) -> tuple[Any, list[str]]:
 def _names(table: Fields) -> dict[str, Column]:
     """The number; or else a name such as 2014_ab12 or Gaia-DR3SSO-7; or else the source's id."""
     own = {n: c for n, c in table.columns.items() if n in ("permID", "provID", "object", "trkSub")}
-    thousands = "." if b"," in table.cells("dec")[:20].tobytes() else ","
-    names = [table.texts("number_mp", partial(_number, thousands))]
+    numbers = table.texts("number_mp", table.ungrouped)
+    names = [np.where(np.strings.strip(numbers, "0.,") == "", "", numbers)]  # Zero stands for none.
     names.append(table.texts("denomination", _denomination))
     names.append(table.texts("source_id", lambda text: f"Gaia {text.lstrip('-')}"))
     if not ((name := first_present(names)) != "").any():
         return own
     return {"object": _column("object", np.strings.encode(name), len(table))} | own
-
-
-def _number(thousands: str, text: str) -> str:
-    """Without a spreadsheet's separators. Zero stands for none."""
-    text = re.sub(rf"[{thousands}'’\s](?=\d{{3}}\b)", "", text)
-    return "" if re.fullmatch(r"[0.,]+", text) else text
 
 
 def _denomination(text: str) -> str:

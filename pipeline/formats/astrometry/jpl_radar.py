@@ -7,6 +7,8 @@ from piazzi.pipeline.core.observations import Astrometry, Exclusion
 from piazzi.pipeline.formats.astrometry.parsing import Faults, ReadSettings, passed_over, quote
 from piazzi.pipeline.formats.astrometry.table_columns import Fields
 from piazzi.pipeline.formats.astrometry.tables import read_fields
+from piazzi.pipeline.formats.text.cells import without_exponent
+from piazzi.pipeline.formats.text.delimited import split_row
 
 _TIME = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d+)?"
 _MEASUREMENT = (
@@ -14,6 +16,8 @@ _MEASUREMENT = (
 )
 _LEADING_FIELDS = {"time": _TIME, "value": r"[-+]?[\d.]+", "sigma": r"[\d.]+", "unit": "(us|Hz)"}
 _PART_OF_A_ROW = re.compile(r"\d\s+(us|Hz)\s|\d{4}-\d\d-")
+_ROW_IN_ANY_DIALECT = re.compile(rf'{_TIME}["\s,;]+[-+.\d][-+.,;"\dEe\s]{{3,200}}(us|Hz)["\s,;]')
+_DELIMITER = re.compile(rf'{_TIME}"?([,;\t])')
 _BOUNCE = "COM|PP|C|P"
 _ANTENNA = r"[-A-Z\d]\d\d?|[A-Za-z]{3,}(?: ?[Bb]ank|[- ]?\d\d\b)?(?: \([^()]*\))?"
 # JPL's page gives the receiver first and the bounce point last; OrbFit keeps an older order.
@@ -36,13 +40,13 @@ _ANTENNAS = {name: code for code, names in _ANTENNA_NAMES.items() for name in na
 
 
 def is_jpl_radar(text: str) -> bool:
-    return bool(re.search(_MEASUREMENT, text[:100_000]))
+    return bool(_ROW_IN_ANY_DIALECT.search(text, 0, 100_000))
 
 
 def read_jpl_radar(text: str, file: str, settings: ReadSettings, *, annotate: bool) -> Astrometry:
     rows: dict[int, dict[str, str]] = {}
     damaged, notes, faults, commented, prose = [], [], Faults(), 0, 0
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+    for number, line in enumerate(map(_plain_row, text.split("\n")), 1):
         if line.startswith(("#", "!")):
             commented += bool(_PART_OF_A_ROW.search(line))
             notes.append((number, line))
@@ -60,6 +64,14 @@ def read_jpl_radar(text: str, file: str, settings: ReadSettings, *, annotate: bo
     found = read_fields(fields, settings.for_fixed_format(), faults, annotate=annotate)
     notices = found.notices + passed_over(file, commented, prose)
     return replace(found, excluded=found.excluded + tuple(damaged), notices=notices)
+
+
+def _plain_row(line: str) -> str:
+    """As JPL printed it, if it has been through a spreadsheet."""
+    if not (delimiter := _DELIMITER.search(line := line.strip())):
+        return line
+    cells = (without_exponent(cell.strip()) for cell in split_row(line, delimiter[1]))
+    return "\t".join(cell.removesuffix(".0") for cell in cells).strip()
 
 
 def _match_row(line: str) -> re.Match[str] | None:

@@ -11,7 +11,7 @@ from typing import Any
 from piazzi.pipeline.core.observations import Astrometry, Observations
 from piazzi.pipeline.formats.astrometry.ades_xml import read_xml
 from piazzi.pipeline.formats.astrometry.obs80 import read_obs80
-from piazzi.pipeline.formats.astrometry.parsing import Faults, NoAstrometryError, ReadSettings
+from piazzi.pipeline.formats.astrometry.parsing import DamagedFileError, Faults, ReadSettings
 from piazzi.pipeline.formats.astrometry.table_columns import Fields
 from piazzi.pipeline.formats.astrometry.tables import read_fields
 from piazzi.pipeline.formats.text.delimited import MAX_CELL_BYTES
@@ -35,7 +35,7 @@ def read_mpc_json(text: str, file: str, settings: ReadSettings, *, annotate: boo
     try:
         content = json.loads(text, parse_float=str, parse_int=str)
     except (ValueError, RecursionError) as error:
-        raise NoAstrometryError(f"{file}: the JSON is damaged or cut short: {error}") from None
+        raise DamagedFileError(f"{file}: the JSON is damaged or cut short: {error}") from None
     items = _objects(content if isinstance(content, list) else [content])
     settings = settings.for_fixed_format()
     replies = [item for item in items if not item.keys().isdisjoint(_FORMS)]

@@ -77,6 +77,10 @@ class NoAstrometryError(InputError):
         return error
 
 
+class DamagedFileError(NoAstrometryError):
+    """It began as a file of astrometry does, whatever its name."""
+
+
 class Faults(dict[int, str]):
     """The first reason found against each row."""
 

@@ -34,6 +34,7 @@ from piazzi.pipeline.formats.astrometry.tables import has_table, read_table
 from piazzi.pipeline.formats.astrometry.typed_tables import read_ecsv, read_frame, read_parquet
 from piazzi.pipeline.formats.text.delimited import find_header
 from piazzi.pipeline.formats.text.files import (
+    bare_json,
     check_line_lengths,
     decode_text,
     decompress,
@@ -279,8 +280,8 @@ def _read_content(
     except InputError as error:
         raise NoAstrometryError(str(error)) from None
     del content
-    if is_mpc_json(text):
-        return read_mpc_json(text, file, settings, annotate=annotate), "the MPC's JSON"
+    if is_mpc_json(bare := bare_json(text)):
+        return read_mpc_json(bare, file, settings, annotate=annotate), "the MPC's JSON"
     main = _main_format(text, file)
     if text.startswith("# %ECSV"):
         return read_ecsv(text, file, settings, annotate=annotate), "an ECSV table"

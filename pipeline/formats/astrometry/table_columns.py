@@ -99,6 +99,7 @@ _UNITS = {
     **dict.fromkeys(("iso", "ddmmss"), ""),
     **SCALES,
 }
+_THOUSANDS = re.compile(r"([1-9]\d{0,2}([,.'’\s])\d{3}(?:\2\d{3})?)(?:(?!\2)[.,]0*)?")
 TIME_FIELDS = ("obsTime", "jd", "mjd", "timestamp", "epoch", "date", "time", "year")
 
 
@@ -274,6 +275,17 @@ class Fields:
         if bad.any():
             faults.note(bad, f"{name} is {{}}, not a number", self.cells(name))
         return values
+
+    def ungrouped(self, text: str) -> str:
+        """An object's number without a spreadsheet's marks: 17,030, or 17.030 beside 12,5°."""
+        match = _THOUSANDS.fullmatch(text)
+        if not match or match[2] == self._decimal_mark:
+            return text
+        return match[1].replace(match[2], "")
+
+    @cached_property
+    def _decimal_mark(self) -> str:
+        return "," if b"," in self.cells("dec")[:20].tobytes() else "."
 
     def texts(self, name: str, meaning: Callable[[str], str] = str, dtype: type = str) -> Texts:
         """A column of words, with `meaning` applied to each that is present."""

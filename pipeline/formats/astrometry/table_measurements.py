@@ -47,13 +47,12 @@ from piazzi.pipeline.formats.text.cells import (
     as_text,
     map_cells,
     match_numerals,
+    ungrouped_days,
     without_exponent,
 )
 
 # What a column named "epoch" may hold instead of a time.
 _EQUINOX = re.compile(rf"[BJ]? ?{USUAL_EQUINOX}|B\d{{4}}(\.\d)?", re.IGNORECASE)
-# A JD with a spreadsheet's separators of thousands: 2,459,288.25 or 2 459 288,25.
-_GROUPED_DAYS = re.compile(r"\d\d?([,.' ])\d{3}(?:\1\d{3})?(?!\1)[.,]\d+")
 _DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 _SPREADSHEET_ZERO_MJD = 15_018
 # A day count with fewer decimals is a round number by choice. A spreadsheet that saves a JD as it
@@ -94,8 +93,8 @@ def read_times(fields: Fields, settings: ReadSettings, faults: Faults) -> Times:
     times = Times(*np.full((3, len(cells)), np.nan))
     is_calendar = _read_calendar(cells, times, fields, settings, faults)
     if not is_calendar.all():
-        if _GROUPED_DAYS.fullmatch(as_text(cells[np.argmin(is_calendar)])):
-            cells = map_cells(lambda text: _ungrouped(text).encode(), cells, bytes)
+        if ungrouped_days(first := as_text(cells[np.argmin(is_calendar)])) != first:
+            cells = map_cells(lambda text: ungrouped_days(text).encode(), cells, bytes)
         _read_day_counts(
             np.where(is_calendar, b"", cells), name, times, fields, settings, scientific
         )
@@ -156,11 +155,6 @@ def _time_column(fields: Fields) -> tuple[str, Cells]:
 def _has_exponents(cells: Cells) -> bool:
     characters = cells.tobytes()
     return b"+" in characters and bool(re.search(rb"\d[eEdD]\+\d", characters))
-
-
-def _ungrouped(text: str) -> str:
-    match = _GROUPED_DAYS.fullmatch(text)
-    return text.replace(match[1], "") if match else text
 
 
 def _plain_parts(text: str) -> str:

@@ -125,7 +125,7 @@ def _spelling(fields: Fields, name: str) -> Callable[[str], str]:
         first = re.compile(r"0*[01](\.0*)?" if title.endswith("id") else r"0+(\.0*)?")
         if any(map(first.fullmatch, group(fields.texts(name)).values)):
             return _own_name
-    return normalize
+    return lambda text: normalize(fields.ungrouped(text))
 
 
 def _own_name(text: str) -> str:

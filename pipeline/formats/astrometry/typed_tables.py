@@ -15,7 +15,12 @@ from piazzi.ephemeris.frames import icrs_degrees
 from piazzi.ephemeris.timescales import in_plain_scale
 from piazzi.pipeline.core.observations import Astrometry
 from piazzi.pipeline.formats.astrometry import gaia
-from piazzi.pipeline.formats.astrometry.parsing import Faults, NoAstrometryError, ReadSettings
+from piazzi.pipeline.formats.astrometry.parsing import (
+    DamagedFileError,
+    Faults,
+    NoAstrometryError,
+    ReadSettings,
+)
 from piazzi.pipeline.formats.astrometry.table_columns import (
     TIME_FIELDS,
     Fields,
@@ -74,7 +79,7 @@ def read_ecsv(text: str, file: str, settings: ReadSettings, *, annotate: bool) -
         table = Table.read(lines, format="ascii.ecsv", fill_values=[("", "0"), ("null", "0")])
     except Exception as error:  # Astropy lets through whatever its parsers raise.
         cause = str(error).partition("\n")[0][:200]
-        raise NoAstrometryError(f"{file}: the ECSV table is damaged: {cause}") from error
+        raise DamagedFileError(f"{file}: the ECSV table is damaged: {cause}") from error
     filled = [number for number, line in enumerate(lines, 1) if re.match(r"\s*[^#\s]", line)]
     row_lines = np.array(filled[1 : len(table) + 1])
     return read_frame(table, file, settings, annotate=annotate, lines=row_lines)

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.constants import AU_KM, DAY_S, GM_SUN_AU3_DAY2
+from piazzi.ephemeris.dates import read_date
 from piazzi.ephemeris.model import NONGRAV_LAWS, NONGRAV_TERMS, ForceModel, NongravLaw
 from piazzi.ephemeris.timescales import J2000_MJD, tt_to_tdb_days
 from piazzi.pipeline.core.orbit import Orbit
@@ -107,11 +109,12 @@ def u_of_code(code: str) -> float:
 
 @lru_cache(maxsize=65_536)
 def days_of_date(text: str) -> float:
-    """From 20220916 or 2022-09-16, to within a day. NaN for anything else."""
-    try:
+    """From 20220916 or any clear date, to within a day. NaN for anything else."""
+    with suppress(ValueError):
         return (date.fromisoformat(text) - date(2000, 1, 1)).days
-    except ValueError:
-        return math.nan
+    with suppress(ValueError):
+        return read_date(text)[0] - math.floor(J2000_MJD)
+    return math.nan
 
 
 def tt_mjd_to_tdb_days(mjd: float) -> float:

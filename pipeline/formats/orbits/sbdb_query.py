@@ -3,6 +3,8 @@
 Their sigmas come without correlations, so make no covariance.
 """
 
+import logging
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -31,7 +33,7 @@ from piazzi.pipeline.formats.orbits.sbdb import (
     sbdb_magnitude,
     with_prefix,
 )
-from piazzi.pipeline.formats.text.cells import ABSENT
+from piazzi.pipeline.formats.text.cells import ABSENT, ungrouped_days
 from piazzi.pipeline.formats.text.delimited import read_delimited
 from piazzi.pipeline.identification.known import Sketch
 from piazzi.pipeline.measurement.photometry import has_coma
@@ -44,6 +46,7 @@ _NEEDED = (
 _OPTIONAL = ("prefix", "equinox", "H", "H_sigma", "G", "M1", "K1", *NONGRAV_TERMS)
 _QUALITY = ("condition_code", "last_obs")
 _FIELDS = {name.lower(): name for group in (*_NEEDED, _OPTIONAL, _QUALITY) for name in group}
+_DAY_COUNTS = frozenset(("epoch", "epoch_mjd", "tp"))
 _NUMBERED = re.compile(r"(\d+) +(?![A-Z]{2}\d*$|P-L$|T-\d$)")
 _TELLING_ROWS = 1000
 # Most rows share their epoch.
@@ -87,6 +90,7 @@ def _records(titles: list[str], rows: list[tuple[int, _Row]]) -> Iterator[OrbitR
     if twice := [field for field in fields if field and fields.count(field) > 1]:
         raise InputError(f"the field {twice[0]} is there twice.")
     _check_precision(fields, (row for _, row in rows[:_TELLING_ROWS]))
+    _check_last_dates(fields, (row for _, row in rows[:_TELLING_ROWS]))
     naming = {k: fields.index(k) for k in ("full_name", "pdes", "prefix") if k in fields}
     for line, row in rows:
         whole = len(row) == len(fields)
@@ -107,16 +111,32 @@ def _check_precision(fields: list[str], rows: Iterable[_Row]) -> None:
         rounding.checked()
 
 
+def _check_last_dates(fields: list[str], rows: Iterable[_Row]) -> None:
+    """An orbit's error is taken to grow from its last observation. JPL writes ?? for no day."""
+    dates = (_filled(fields, row).get("last_obs") for row in rows if len(row) == len(fields))
+    for text in filter(None, dates):
+        if "?" not in text and math.isnan(days_of_date(text)):
+            logging.getLogger("piazzi").warning(
+                "The catalogue's last_obs %r is no clear date, and is ignored like any others "
+                "such. Save the dates as 2021-03-04.",
+                text[:40],
+            )
+            return
+
+
 def _filled(fields: Iterable[str], row: _Row) -> dict[str, str]:
     texts = zip(fields, (str(cell).strip() for cell in row), strict=True)
     return {field: text for field, text in texts if text.lower() not in ABSENT}
 
 
 def _numeric(fields: list[str], row: _Row) -> dict[str, str]:
-    """A spreadsheet may have saved decimal commas."""
+    """A spreadsheet may have saved decimal commas, and grouped the digits of the dates."""
     if len(row) != len(fields):
         raise InputError("a row is cut short, or has more cells than there are fields.")
-    return {field: text.replace(",", ".") for field, text in _filled(fields, row).items()}
+    return {
+        field: (ungrouped_days(text) if field in _DAY_COUNTS else text).replace(",", ".")
+        for field, text in _filled(fields, row).items()
+    }
 
 
 def _designation(cells: dict[str, str]) -> str:

@@ -29,6 +29,8 @@ ABSENT = frozenset(["", "-", "--", "nan", "na", "n/a", "#n/a", "<na>", "null", "
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,.' ’])\d{3}(\1\d{3})*(?!\1)([.,]\d*)?")
 _EXPONENT = re.compile(r"[-+]?\d+([.,]\d*[ed][-+]?|e[-+])\d\d?", re.ASCII | re.IGNORECASE)
+# A number that can only be in groups, such as a JD: 2,459,288.25 or 2 459 288,25.
+_GROUPED_DAYS = re.compile(r"\d\d?([,.' ])\d{3}(?:\1\d{3})?(?!\1)[.,]\d+")
 _TYPOGRAPHY = str.maketrans({"–": "-", "−": "-", "d": "e"})
 
 
@@ -46,6 +48,12 @@ def without_exponent(text: str, *, trim: bool = False) -> str:
         return text
     plain = f"{Decimal(text.lower().translate(_TYPOGRAPHY).replace(',', '.')):f}"
     return plain.rstrip("0").rstrip(".") if trim and "." in plain else plain
+
+
+def ungrouped_days(text: str) -> str:
+    """A count of days without a spreadsheet's marks between its thousands."""
+    match = _GROUPED_DAYS.fullmatch(text)
+    return text.replace(match[1], "") if match else text
 
 
 def map_cells(function: Callable[[str], Any], cells: Cells, dtype: DTypeLike = str) -> Texts:

@@ -119,7 +119,7 @@ def read_delimited(text: str, is_header: IsHeader, *, name: str = "the table") -
         sheets.append(_cut(lines, own, headers[index], index))
     header = first[1]
     comments = [line for line in notes.values() if _is_comment(line, header)]
-    commented = (c for c in comments if len(_split_row(c, header.delimiter)) == len(header.names))
+    commented = (c for c in comments if len(split_row(c, header.delimiter)) == len(header.names))
     sheets[0] = replace(
         sheets[0], commented_rows=tuple(commented), prose=len(notes) - len(comments)
     )
@@ -143,7 +143,7 @@ def find_header(text: str, is_header: IsHeader) -> tuple[int, Header] | None:
     return commented
 
 
-def _split_row(line: str, delimiter: str) -> list[str]:
+def split_row(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
     if '"' in line and delimiter != "|":
@@ -158,7 +158,7 @@ def _as_header(line: str, is_header: IsHeader) -> Header | None:
     # Spaces come last, because they also stand inside names.
     present = sorted((d for d in _DELIMITERS[:-1] if d in line), key=line.count, reverse=True)
     for delimiter in present or " ":
-        names = [name.strip() for name in _split_row(line, delimiter)]
+        names = [name.strip() for name in split_row(line, delimiter)]
         if is_header(names):
             return Header(tuple(names), delimiter)
     return None
@@ -216,7 +216,7 @@ def _scan(
 
 def _is_early_row(line: str, header: Header) -> bool:
     """Sorting a file may put rows above its header. Unlike a title, they hold several decimals."""
-    cells = _split_row(line, header.delimiter)
+    cells = split_row(line, header.delimiter)
     decimals = sum(bool(re.search(r"\d[.,]\d", cell)) for cell in cells)
     return len(cells) == len(header.names) and decimals > 1
 
@@ -285,12 +285,12 @@ def _split_with_continuation(
         for last in range(first + 1, min(first + _MAX_LINES_IN_A_ROW, len(lines.starts))):
             joined += " " + lines[last]
             if joined.count('"') % 2 == 0:
-                cells = _split_row(joined, header.delimiter)
+                cells = split_row(joined, header.delimiter)
                 closes = f'"{header.delimiter}' in lines[last].rstrip() + header.delimiter
                 if closes and len(cells) == len(header.names):
                     return cells, last
                 break
-    return _split_row(line, header.delimiter), first
+    return split_row(line, header.delimiter), first
 
 
 def safe_cell(value: object) -> str:

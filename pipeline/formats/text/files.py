@@ -50,6 +50,7 @@ _LOOKALIKES = {"\xa0": " ", "\u202f": " ", "\u2212": "-", "\u2013": "-", "\ufeff
 _FULL_WIDTH = re.compile("[\uff0b\uff0d\uff0e\uff10-\uff1a\uff21-\uff3a\uff41-\uff5a]+")
 # Colours, as `grep --color` leaves them (ECMA-48, section 5.4).
 _TERMINAL_CODE = re.compile(r"\x1b(\[[0-?]*[ -/]*[@-~]|\(B)")
+_ABOVE_JSON = re.compile(r"(?:\s*+(?://|```).*+)++\s*+(?=[\[{])")
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -111,6 +112,13 @@ def decode_text(content: bytes, name: str) -> str:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # DOS ended files with a control-Z, and some programs pad fields with zeros.
     return text.rstrip("\x1a\0").replace("\0", " ")
+
+
+def bare_json(text: str) -> str:
+    """Without the comments above it, or a code block's fence. Each line keeps its number."""
+    if not (above := _ABOVE_JSON.match(text)):
+        return text
+    return "\n" * above[0].count("\n") + text[above.end() :].rstrip().removesuffix("```")
 
 
 def check_line_lengths(text: str, name: str, ending: str = "\n") -> None:

@@ -12,6 +12,7 @@ from piazzi.ephemeris.constants import AU_KM
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.model import NONGRAV_LAWS
 from piazzi.ephemeris.planets import load_ephemeris
+from piazzi.pipeline.formats.orbits.catalogue import read_catalogue
 from piazzi.pipeline.formats.orbits.files import read_orbit_file, read_orbits
 from piazzi.pipeline.formats.text.files import MAX_LINE_CHARACTERS
 from piazzi.pipeline.prediction.comparison import difference
@@ -141,3 +142,35 @@ def test_other_slopes(data, cli, file, name, m1, k1):
     (seen,) = cli("predict", data / file, "--object", name, "--at", "2022-01-01", "--json").json
     delta_au, r_au = seen["observer_distance_au"], seen["sun_distance_au"]
     assert seen["magnitude"] == pytest.approx(m1 + 5 * math.log10(delta_au) + k1 * math.log10(r_au))
+
+
+ELLIPSE = {"full_name": "2021 EA1", "e": "0.1234567", "q": "2.1234567", "i": "10.123456"}
+ELLIPSE |= {"om": "80.123456", "w": "70.123456", "epoch": "2461000.5", "tp": "2461599.949335"}
+
+
+def test_a_spreadsheet_may_have_grouped_the_digits_of_the_dates(tmp_path):
+    grouped = ELLIPSE | {"epoch": "2,461,000.5", "tp": "2.461.599,949335"}
+    orbit = piazzi.orbit(save_csv(tmp_path / "query.csv", [grouped]))
+    assert orbit.epoch.jd == 2461000.5
+    assert orbit.tp.jd == pytest.approx(2461599.949335, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "is_read", "is_told"),
+    [
+        ("2021-03-25", True, False),
+        ("25/03/2021", True, False),
+        ("25 Mar 2021", True, False),
+        ("04/03/2021", False, True),
+        ("44280", False, True),
+        ("2021-??-??", False, False),
+    ],
+)
+def test_the_date_of_the_last_observation_is_not_lost_in_silence(
+    tmp_path, caplog, text, is_read, is_told
+):
+    path = save_csv(tmp_path / "query.csv", [ELLIPSE | {"last_obs": text}])
+    [row] = read_catalogue(path, 0.0).table
+    # JD 2459298.5, or else the epoch.
+    assert row["since_tdb_days"] == pytest.approx(7753.5 if is_read else 9455.5, abs=1)
+    assert ("last_obs" in caplog.text) == is_told

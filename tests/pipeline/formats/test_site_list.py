@@ -51,6 +51,7 @@ def test_the_mpcs_page_however_saved(tmp_path, encoding):
 def test_json(tmp_path, entry):
     text = json.dumps({"005": entry, "247": {"Name": "Roving Observer"}})
     assert read_site_list(saved(tmp_path, text)) == tuple(SITES[:2])
+    assert read_site_list(saved(tmp_path, f"```json\n{text}\n```\n")) == tuple(SITES[:2])
 
 
 def test_the_list_adds_to_the_installed_one(tmp_path):

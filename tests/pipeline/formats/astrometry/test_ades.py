@@ -180,6 +180,19 @@ def test_jpl_radar_tables(layout):
     assert list(reasons(found)) == [4]
 
 
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_jpls_radar_table_saved_by_a_spreadsheet(delimiter, quote):
+    def row(*measured):
+        cells = "2021 EA1", "2021-03-22 01:10:00", *measured, "8560.0", "257.0", "253.0", "C"
+        return delimiter.join(f"{quote}{cell}{quote}" for cell in cells)
+
+    echoes = row("1.234567891E+07", "1.25", "us"), row("-12345.25", "1.0E-01", "Hz")
+    found = read(*echoes, row("12,345", "0.1", "Hz"))
+    assert_same(found, read(*RADAR))
+    assert list(reasons(found)) == [3]
+
+
 def test_an_unknown_antenna_is_named():
     with pytest.raises(InputError, match="antenna 'Atlantis' is unknown"):
         read("433 2021-03-22 01:10:00 -12345.25 0.1 Hz COM 8560 Atlantis Arecibo")

@@ -63,3 +63,8 @@ def test_a_reply_may_be_longer_than_any_line():
 def test_damaged_or_empty_json_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(("above", "below"), [("```json", "```"), ("// From the MPC", "")])
+def test_a_reply_may_have_been_pasted(above, below):
+    assert_same(read(above, json.dumps([{"OBS80": CCD}]), below), read(CCD))

@@ -62,3 +62,16 @@ def test_a_total_does_not_make_degrees_of_hours():
     rows = ("X,59000.25,20.5,1,G96", "X,59001.25,20.6,1,G96", "Total,118001.5,41.1,2,")
     with pytest.raises(InputError, match="hours or degrees"):
         read("object,mjd,ra,dec,station", *rows)
+
+
+@pytest.mark.parametrize(
+    ("row", "name"),
+    [
+        ("17,030;59000.25;157.5;12.5;G96", "17030"),
+        ("17.030;59000,25;157,5;12,5;G96", "17030"),
+        ("1 017 030,00;59000,25;157,5;12,5;G96", "1017030"),
+        ("17.030;59000.25;157.5;12.5;G96", "17.030"),
+    ],
+)
+def test_a_spreadsheet_may_have_grouped_a_numbers_digits(row, name):
+    assert read("object;mjd;ra;dec;stn", row).observations.designation.tolist() == [name]
