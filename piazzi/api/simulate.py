@@ -149,8 +149,7 @@ def run_simulation(
     if format not in FORMATS:
         raise InputError(f"No format is called {format!r}. Choose from {', '.join(FORMATS)}.")
     if output:
-        perturbers = perturber_orbit if isinstance(perturber_orbit, list) else [perturber_orbit]
-        check_output(output, [orbit, config, *perturbers])
+        check_output(output, [orbit, config, perturber_orbit])
     orbits, tdb_days, setup = picked(every_orbit(orbit), names), _days(at), as_setup(config)
     if format == "obs80":  # It rounds the times, and each position must be true to its own.
         mjd, fraction = tdb_days_to_utc(tdb_days)

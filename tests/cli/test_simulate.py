@@ -87,3 +87,13 @@ def test_a_wrong_call_is_explained(cli, arguments, words):
     result = cli("simulate", *arguments)
     assert (result.status, result.out) == (2, "")
     assert words in result.err
+
+
+@pytest.mark.parametrize("several", [list, tuple])
+def test_the_output_never_replaces_one_of_several_orbit_files(tmp_path, several):
+    path = tmp_path / "orbit.json"
+    piazzi.Orbit.from_elements(ELEMENTS, 2460310.5).write(path)
+    saved = path.read_bytes()
+    with pytest.raises(piazzi.InputError, match="is an input"):
+        piazzi.simulate(several([path]), at="2024-01-01", output=path)
+    assert path.read_bytes() == saved

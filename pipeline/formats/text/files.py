@@ -205,6 +205,13 @@ def check_output(path: str | os.PathLike[str], inputs: Iterable[object] = ()) ->
         if target.is_dir() or not target.parent.is_dir():
             cause = "it is a folder" if target.is_dir() else "its folder does not exist"
             raise InputError(f"{path}: cannot be written: {cause}")
-        sources = (Path(one).expanduser() for one in inputs if isinstance(one, str | os.PathLike))
-        if target.exists() and any(one.exists() and one.samefile(target) for one in sources):
+        if target.exists() and any(one.exists() and one.samefile(target) for one in _paths(inputs)):
             raise InputError(f"{path} is an input, and would be overwritten. Choose another name.")
+
+
+def _paths(inputs: Iterable[object]) -> Iterator[Path]:
+    for one in inputs:
+        if isinstance(one, list | tuple):
+            yield from _paths(one)
+        elif isinstance(one, str | os.PathLike):
+            yield Path(one).expanduser()
