@@ -8,7 +8,6 @@ import ast
 import hashlib
 import os
 import re
-import tempfile
 import threading
 import time
 from contextlib import suppress
@@ -23,6 +22,7 @@ from piazzi.ephemeris.errors import InputError, PiazziError
 from piazzi.flows.config.sections import MpcSettings
 from piazzi.pipeline.core.designations import is_comet, normalize, normalize_temporary
 from piazzi.pipeline.formats.astrometry.read import NamedBytes
+from piazzi.pipeline.formats.text.files import atomically
 
 OFFICIAL_URL = "https://data.minorplanetcenter.net/api/get-obs"
 LONGEST_WAIT_S = 300.0
@@ -169,10 +169,8 @@ def _recall(entry: Path, hours: float) -> bytes | None:
 
 
 def _remember(entry: Path, content: bytes) -> None:
-    """Write whole or not at all. A cache that cannot be written costs only a request."""
-    with suppress(OSError):
+    """A cache that cannot be written costs only a request."""
+    with suppress(OSError, InputError):
         entry.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=entry.parent) as folder:
-            draft = Path(folder, "draft")
-            draft.write_bytes(content)
-            draft.replace(entry)
+        with atomically(entry) as file:
+            file.write(content)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypeVar
 
 from piazzi.api._times import Epoch, as_epoch_jd_tdb
 from piazzi.api._values import as_element
@@ -21,9 +21,12 @@ from piazzi.pipeline.preliminary.methods import check_method
 from piazzi.pipeline.stages import Settings
 
 if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
     from piazzi.flows.config import Config
 
 Changes = Mapping[str, Any]
+Section = TypeVar("Section", bound="DataclassInstance")
 Law: TypeAlias = str | Mapping[str, float] | Iterable[float]
 ConfigSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | None
 
@@ -112,14 +115,14 @@ class Setup:
 
     def applied_to(self, settings: FitSettings) -> FitSettings:
         """Under the call's options. A wrong one must not turn into a failure of every object."""
-        preliminary = replace(settings.preliminary, **_given(self.preliminary))
-        correction = replace(settings.correction, **_given(self.correction))
+        preliminary = with_options(settings.preliminary, self.preliminary)
+        correction = with_options(settings.correction, self.correction)
         check_method(preliminary.method)
         if correction.epoch_jd_tdb is not None:
             epoch_tdb_days(correction.epoch_jd_tdb, settings.model)
         check_correction(correction)
-        changes = {"preliminary": preliminary, "correction": correction, **_given(self.fitting)}
-        return replace(settings, **changes)
+        changes = {"preliminary": preliminary, "correction": correction, **self.fitting}
+        return with_options(settings, changes)
 
     def _changed(self, settings: Settings) -> Settings:
         weighting = settings.weighting
@@ -146,6 +149,11 @@ def _nongrav_terms(names: str | Iterable[str] | None) -> tuple[str, ...] | str |
         known = ", ".join((*NONGRAV_TERMS, "or just auto or none"))
         raise InputError(f"{unknown[0]!r} is no non-gravitational term. Choose from {known}.")
     return tuple(term for term in NONGRAV_TERMS if term in map(str.upper, words))
+
+
+def with_options(settings: Section, options: Changes) -> Section:
+    """The settings, under those of a call's options that are not None."""
+    return replace(settings, **_given(options))
 
 
 def _given(changes: Changes) -> dict[str, Any]:

@@ -10,11 +10,11 @@ from typing import Any, cast
 from piazzi.api._inputs import Source, check_output_among, load_fits
 from piazzi.api._setup import ConfigSource, Setup, as_setup
 from piazzi.api._values import Names, log_warnings
+from piazzi.api.fit import orbit_of, why_no_orbit
 from piazzi.api.orbit import Orbit, OrbitSource, saved_orbit
 from piazzi.ephemeris.errors import InputError, PiazziError
 from piazzi.pipeline.documents.corridor import corridor_document
-from piazzi.pipeline.documents.fit import fit_document
-from piazzi.pipeline.formats.orbits.files import SavedOrbit, orbit_records
+from piazzi.pipeline.formats.orbits.files import orbit_records
 from piazzi.pipeline.formats.text.files import read_bytes, write_text
 from piazzi.pipeline.prediction import corridor as science
 from piazzi.pipeline.reports.prediction import corridor_report
@@ -93,11 +93,9 @@ def corridor(
             raise InputError(f"There are {len(others) + 1:,} objects. Name the one wanted.")
         model = as_setup(config).fit_settings(fit.designation).model
         if not (ranged := science.corridor_of_fit(fit, model)):
-            raise PiazziError(f"{fit.designation} has no orbit ({fit.outcome}): {fit.message}")
-        found, cautions = (
-            ranged,
-            SavedOrbit(fit.orbit, fit_document(fit)).cautions if fit.orbit else [],
-        )
+            raise PiazziError(why_no_orbit(fit))
+        found, fitted = ranged, orbit_of(fit)
+        cautions = fitted.cautions if fitted else []
     log_warnings(cautions)
     return Corridor(found)
 

@@ -78,7 +78,7 @@ class Fit:
     def orbit(self) -> Orbit:
         """The fitted orbit. Raises `PiazziError`, with the cause, if there is none."""
         if self._fit.orbit is None:
-            raise PiazziError(f"{self.designation} has no orbit ({self.outcome}): {self.message}")
+            raise PiazziError(why_no_orbit(self._fit))
         return Orbit(self._fit.orbit, self.to_document())
 
     @property
@@ -162,8 +162,7 @@ class Fit:
         if (format or format_of(path)) == "json":
             write_text(path, "".join(json_line(fit_document(fit)) + "\n" for fit in self._all))
         else:
-            saved = [SavedOrbit(fit.orbit, fit_document(fit)) for fit in self._all if fit.orbit]
-            write_orbits(saved, path, format)
+            write_orbits(list(filter(None, map(orbit_of, self._all))), path, format)
 
     def write_residuals(self, path: str | os.PathLike[str]) -> None:
         """Save the residuals as .csv, .parquet, or ADES .psv or .xml, by the suffix."""
@@ -257,3 +256,11 @@ def every_orbit(source: Any) -> list[orbits.Orbit]:
     if isinstance(source, list | tuple | Fits):
         return [orbit for one in source for orbit in every_orbit(one)]
     return [saved_orbit(source).orbit]
+
+
+def orbit_of(fit: result.Fit) -> SavedOrbit | None:
+    return SavedOrbit(fit.orbit, fit_document(fit)) if fit.orbit else None
+
+
+def why_no_orbit(fit: result.Fit, subject: str = "") -> str:
+    return f"{subject or fit.designation} has no orbit ({fit.outcome}): {fit.message}"

@@ -15,7 +15,7 @@ import numpy as np
 from piazzi.api._inputs import OrbitSources, as_orbit
 from piazzi.api._times import Date, Dates, as_tdb_days, date_range
 from piazzi.api._values import Names, SiteSource, as_limit_au, as_names, frame, site_text
-from piazzi.api.fit import Fit, every_orbit, unwrap_fits
+from piazzi.api.fit import Fit, every_orbit, orbit_of, unwrap_fits, why_no_orbit
 from piazzi.api.orbit import OrbitSource, saved_orbit
 from piazzi.ephemeris.arrays import Floats, Mask
 from piazzi.ephemeris.belt import belt_asteroid
@@ -23,7 +23,6 @@ from piazzi.ephemeris.bodies import body_name
 from piazzi.ephemeris.errors import InputError, PiazziError, PropagationError
 from piazzi.ephemeris.sites import Site, parse_site
 from piazzi.pipeline.core.orbit import Orbit
-from piazzi.pipeline.documents.fit import fit_document
 from piazzi.pipeline.documents.prediction import (
     APPROACH_KEYS,
     approach_of_fit,
@@ -286,9 +285,9 @@ def _saved_orbits(source: Any, names: list[str]) -> list[SavedOrbit]:
     if isinstance(source, str | os.PathLike):
         return read_orbit_file(source, names).with_problems_logged()
     if len(fits := unwrap_fits(source)) > 1:
-        found = [SavedOrbit(fit.orbit, fit_document(fit)) for fit in fits if fit.orbit]
+        found = list(filter(None, map(orbit_of, fits)))
         for fit in (fit for fit in fits if not (fit.orbit or names)):
-            _log.warning("%s has no orbit (%s): %s", fit.designation, fit.outcome, fit.message)
+            _log.warning(why_no_orbit(fit))
     elif isinstance(source, list | tuple):
         found = [saved for each in source for saved in _saved_orbits(each, [])]
     else:

@@ -3,16 +3,15 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from piazzi.api._inputs import OrbitSources, Source, load_fits
-from piazzi.api._setup import ConfigSource, Setup, as_setup
+from piazzi.api._setup import ConfigSource, Setup, as_setup, with_options
 from piazzi.api._times import Date, as_tdb_days
 from piazzi.api._values import Names, as_names, frame, log_warnings
-from piazzi.api.fit import ByObject, lone, unwrap_fits
+from piazzi.api.fit import ByObject, lone, orbit_of, unwrap_fits, why_no_orbit
 from piazzi.api.orbit import Orbit, saved_orbit
 from piazzi.ephemeris.errors import InputError, PiazziError
 from piazzi.ephemeris.timescales import format_utc, parse_utc
@@ -21,7 +20,6 @@ from piazzi.pipeline.batch import run_each, usable_cores
 from piazzi.pipeline.core.designations import normalize
 from piazzi.pipeline.core.fit import Fit, Outcome
 from piazzi.pipeline.core.warnings import cause_of
-from piazzi.pipeline.documents.fit import fit_document
 from piazzi.pipeline.documents.orbit import orbit_from_document
 from piazzi.pipeline.documents.risk import IMPACT_FIGURES, risk_document
 from piazzi.pipeline.documents.values import Document, reading
@@ -196,8 +194,7 @@ def search_each(
     """Each object's document, or its `error`. The options are checked before anything is read."""
     if not isinstance(to := options["to"], str | None) or (to or "").lower() == "now":
         options["to"] = str(format_utc(as_tdb_days(to).max(), 0))
-    settings = (setup.config and setup.config.risk) or RiskSettings()
-    settings = replace(settings, **{key: v for key, v in options.items() if v is not None})
+    settings = with_options((setup.config and setup.config.risk) or RiskSettings(), options)
     targets = list(_targets(source, as_names(object), setup, jobs))
     for target in targets:
         log_warnings(target.saved.cautions if target.saved else ())
@@ -266,5 +263,4 @@ def _sorted_out(source: Any, names: list[str], astrometry: list[Any]) -> Iterato
 
 
 def _of_fit(fit: Fit) -> _Target:
-    saved = SavedOrbit(fit.orbit, fit_document(fit)) if fit.orbit else None
-    return _Target(fit.designation, saved, f"it has no orbit ({fit.outcome}): {fit.message}")
+    return _Target(fit.designation, orbit_of(fit), why_no_orbit(fit, "it"))

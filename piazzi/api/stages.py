@@ -1,6 +1,5 @@
 """From astrometry to orbits: at once with `fit`, or by `prepare`, `preliminary` and `correct`."""
 
-import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -12,7 +11,7 @@ import numpy as np
 from piazzi.api._inputs import OrbitSources, check_output_among, jobs_for, load_arcs, with_starts
 from piazzi.api._setup import ConfigSource, Law, Setup, as_setup
 from piazzi.api._times import Epoch
-from piazzi.api._values import Names, as_names, frame, quantity
+from piazzi.api._values import Names, as_names, frame, log_warnings, quantity
 from piazzi.api.fit import ByObject, Fit, Fits, lone, unwrap_fits
 from piazzi.api.orbit import ElementSetName, Orbit
 from piazzi.ephemeris.errors import InputError
@@ -456,7 +455,5 @@ def _under(options: Setup, jobs: list[Job]) -> list[Job]:
 
 
 def _announced(fits: Fits) -> Fits:
-    for fit in fits:
-        for note in fit.notes:
-            logging.getLogger("piazzi").warning("%s: %s", fit.designation, note)
+    log_warnings(f"{fit.designation}: {note}" for fit in fits for note in fit.notes)
     return fits

@@ -1,11 +1,10 @@
 """`piazzi.weights`: how well each element is known, from which observations, and what next."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from piazzi.api._inputs import Source, load_fits
-from piazzi.api._setup import ConfigSource, Setup, as_setup
+from piazzi.api._setup import ConfigSource, Setup, as_setup, with_options
 from piazzi.api._times import Date, as_tdb_days
 from piazzi.api._values import Names, SiteSource, as_angle, flat_frame, frame, quantity, site_text
 from piazzi.ephemeris.errors import InputError, PiazziError
@@ -255,6 +254,5 @@ def weigh_each(
 
 
 def _settings(setup: Setup, **options: Any) -> WeightAnalysisSettings:
-    """The config's section or the defaults, under the options that are not None."""
     base = (setup.config.weights if setup.config else None) or WeightAnalysisSettings()
-    return replace(base, **{name: value for name, value in options.items() if value is not None})
+    return with_options(base, options)

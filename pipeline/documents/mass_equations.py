@@ -1,17 +1,14 @@
 """A test body's reduced equations as plain values, for the store. Every number keeps every bit."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from piazzi.ephemeris.arrays import Floats
+from piazzi.pipeline.documents.orbit import from_upper_triangle, upper_triangle
 from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.mass.body import BodyEquations, Era
 from piazzi.pipeline.mass.equations import Normals
 from piazzi.pipeline.mass.result import BodyFacts, Drift, Encounter, Kick, Suspect, Unknown, Unused
-
-_upper_triangle = cache(np.triu_indices)
 
 
 def equations_document(body: BodyEquations | Unused) -> Document:
@@ -64,26 +61,20 @@ def equations_from_document(document: Document) -> BodyEquations | Unused:
 
 
 def _normals(normals: Normals) -> Document:
-    weight = normals.weight[_upper_triangle(len(normals.pull))]
+    weight = normals.weight[upper_triangle(len(normals.pull))]
     return {"weight": weight.tolist(), "pull": normals.pull.tolist(), "chi2": normals.chi2}
 
 
 def _normals_from(document: Document) -> Normals:
     pull = np.array(document["pull"])
-    return Normals(_symmetric(document["weight"], len(pull)), pull, document["chi2"])
-
-
-def _symmetric(triangle: list[float], size: int) -> Floats:
-    matrix, (rows, columns) = np.empty((size, size)), _upper_triangle(size)
-    matrix[rows, columns] = matrix[columns, rows] = np.array(triangle)
-    return matrix
+    return Normals(from_upper_triangle(document["weight"], len(pull)), pull, document["chi2"])
 
 
 def _era(era: Era) -> list[Any]:
-    formal_weight = era.formal_weight[_upper_triangle(len(era.formal_weight))]
+    formal_weight = era.formal_weight[upper_triangle(len(era.formal_weight))]
     return [*era[:4], _normals(era.without), formal_weight.tolist()]
 
 
 def _era_from(values: list[Any], masses: int) -> Era:
     *facts, without, formal_weight = values
-    return Era._make([*facts, _normals_from(without), _symmetric(formal_weight, masses)])
+    return Era._make([*facts, _normals_from(without), from_upper_triangle(formal_weight, masses)])

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from hashlib import blake2b
 from typing import get_args
 
@@ -297,6 +298,16 @@ def state_from_document(document: Document) -> State:
     velocity = numbers(document["velocity_au_per_day"], (3,), "velocity_au_per_day")
     epoch_jd_tdb = number(document["epoch_jd_tdb"], "epoch_jd_tdb")
     return State(epoch_jd_tdb - J2000_JD, np.concatenate([position, velocity]))
+
+
+upper_triangle = cache(np.triu_indices)
+
+
+def from_upper_triangle(values: Sequence[float], size: int) -> Floats:
+    """The symmetric matrix whose upper triangle is listed row by row."""
+    matrix, (rows, columns) = np.empty((size, size)), upper_triangle(size)
+    matrix[rows, columns] = matrix[columns, rows] = np.array(values)
+    return matrix
 
 
 def checked_covariance(rows: object, size: int) -> Floats:

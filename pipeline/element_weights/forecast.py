@@ -14,6 +14,7 @@ import numpy as np
 from piazzi.ephemeris.arrays import Floats, Texts
 from piazzi.ephemeris.bodies import body_name
 from piazzi.ephemeris.constants import KM3_S2_PER_AU3_DAY2
+from piazzi.ephemeris.dates import UNIX_EPOCH_MJD
 from piazzi.ephemeris.elements import ELEMENT_SETS, full_name
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.model import NONGRAV_TERMS, ForceModel, mass_parameter, parameter_unit
@@ -32,7 +33,6 @@ from piazzi.pipeline.prediction.sky import separation_deg
 _UNITS_IN_NAMES = {"au/day^2": "au_per_day2", "day": "days", "km": "km"}
 SAMPLES_A_NIGHT = 96  # a quarter of an hour apart, in which the sky turns by under 4°
 MOST_NIGHTS = 3660
-MJD_ZERO = np.datetime64("1858-11-17")
 
 
 class Calendar(NamedTuple):
@@ -173,7 +173,8 @@ def calendar(site: Site, first_tdb_days: float, last_tdb_days: float) -> Calenda
     x, y, _ = site.fixed_position_km()
     midnights = utc_to_tdb_days(mjd + 1, 0.0) - math.atan2(y, x) / math.tau
     hours = np.zeros(1) if site.is_geocentre else np.arange(SAMPLES_A_NIGHT) / SAMPLES_A_NIGHT - 0.5
-    return Calendar((MJD_ZERO + mjd.astype(int)).astype(str), midnights[:, None] + hours)
+    dates = (mjd.astype(int) - UNIX_EPOCH_MJD).astype("datetime64[D]")
+    return Calendar(dates.astype(str), midnights[:, None] + hours)
 
 
 def observable_nights(

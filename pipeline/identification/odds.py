@@ -6,7 +6,6 @@ offset that each night shares, and either the orbit's errors or an unknown posit
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +23,7 @@ from piazzi.pipeline.measurement.photometry import (
     comet_slope,
 )
 from piazzi.pipeline.prediction.sky import SURELY_STRAIGHT_ARCSEC
-from piazzi.pipeline.prediction.spread import Spread
+from piazzi.pipeline.prediction.spread import LEFT_TO_THE_BEND, MOST_STEPS, Spread, sample_offsets
 
 MOST_SIGMAS = 5.0
 # The best stations' errors have long tails, and a miss this small is no reason for a new object.
@@ -41,8 +40,6 @@ _ANYWHERE_ARCSEC = 1e5
 _ODD_MAGNITUDES, _ODD_SHARE = 2.5, 0.01
 # An observation's χ² beyond which it is an outlier, and the share of a night that may be such.
 _OUTLIER_CHI2, _ONE_OUTLIER_IN = 16.0, 4
-# A step along a bent region leaves alone this part of the miss, which the bend may have made.
-_LEFT_TO_THE_BEND, _MOST_STEPS = 0.3, 12
 
 
 class Match(NamedTuple):
@@ -95,12 +92,7 @@ def _linearized(
 ) -> tuple[Floats, Floats]:
     """The residuals, and the change of the computed positions for one sigma along each axis."""
     if orbit.samples:
-        offsets = []
-        for state in orbit.samples:
-            with suppress(PropagationError):
-                sample = linearize(arc, replace(orbit, state=state), partials=False)
-                offsets.append(equations.residuals - sample.residuals)
-        if not offsets:
+        if not (offsets := sample_offsets(orbit, arc, equations)):
             raise PropagationError("No sample reaches these dates.")
         return equations.residuals, np.stack(offsets, axis=2) / math.sqrt(len(offsets))
     if assumed is not None:
@@ -112,17 +104,17 @@ def _linearized(
 def _along_the_region(arc: Arc, spread: Spread, equations: Equations) -> tuple[Floats, Floats]:
     """A long region is bent, so it is made linear where it comes nearest the observations."""
     sigmas, axes = np.zeros(len(spread.root)), equations.partials @ spread.root
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         miss_arcsec = abs(equations.residuals).max()
         if miss_arcsec < SURELY_STRAIGHT_ARCSEC:
             break
-        slack = _LEFT_TO_THE_BEND * miss_arcsec * math.sqrt(len(arc))
+        slack = LEFT_TO_THE_BEND * miss_arcsec * math.sqrt(len(arc))
         sigmas = _explain(axes / slack, (equations.residuals + axes @ sigmas) / slack).unknowns
         sigmas /= max(1.0, float(np.linalg.norm(sigmas)) / (2 * MOST_SIGMAS))
         orbit = spread.orbit(sigmas)
         equations = linearize(arc, orbit)
         axes = equations.partials @ spread.root_at(orbit)
-        if abs(equations.residuals).max() > (1 - _LEFT_TO_THE_BEND / 3) * miss_arcsec:
+        if abs(equations.residuals).max() > (1 - LEFT_TO_THE_BEND / 3) * miss_arcsec:
             break
     return equations.residuals + axes @ sigmas, axes
 

@@ -12,7 +12,7 @@ from piazzi.ephemeris.constants import AU_KM, DAY_S
 from piazzi.pipeline.core.arc import night_labels
 from piazzi.pipeline.core.settings import Rejection
 from piazzi.pipeline.mass.equations import Block
-from piazzi.pipeline.mass.nuisances import Surroundings
+from piazzi.pipeline.mass.nuisances import CELLS_AT_ONCE, Surroundings
 from piazzi.pipeline.mass.result import Drift, Kick, Suspect, Unknown
 from piazzi.pipeline.mass.solution import misfit, selected, softened
 
@@ -29,7 +29,6 @@ _SUSPECTS_SHARE, _SUSPECTS_FACTOR, _MOST_SUSPECTS = 0.5, 10.0, 3
 _MM_S_PER_AU_DAY = AU_KM * 1e6 / DAY_S
 # A wide prior, of 10 m/s, under which a kick that the orbit can absorb stays defined.
 _GREATEST_KICK_AU_DAY = 1e4 / _MM_S_PER_AU_DAY
-_CELLS_AT_ONCE = 2_000_000
 
 
 class Examined(NamedTuple):
@@ -104,7 +103,7 @@ def _dates(around: Surroundings) -> Integers:
 
 def _scan(test: _Test, around: Surroundings, nodes: Integers) -> Floats:
     """The fall in χ² from a kick at each of these nodes."""
-    count = max(1, _CELLS_AT_ONCE // (6 * len(around.block.body.arc)))
+    count = max(1, CELLS_AT_ONCE // (6 * len(around.block.body.arc)))
     parts = [_kicks(test, around, nodes[k : k + count])[0] for k in range(0, len(nodes), count)]
     return np.concatenate([np.zeros(0), *parts])
 

@@ -35,7 +35,7 @@ _ASSUMED_OFFSET_KM, _ASSUMED_KM_A_YEAR, _BEST_KNOWN_TDB_DAYS = 30.0, 6.0, 10 * J
 # No two bodies keep this close for half an arc.
 _ITSELF_AU, _NODES_COMPARED = 2e-3, 9
 # So many columns are formed at once, which bounds the memory of a long arc.
-_CELLS_AT_ONCE = 2_000_000
+CELLS_AT_ONCE = 2_000_000
 _FAR_AU, _NUDGE_AU = 1e6, 1e-6
 _PLANETS = {body.name for body in MAJOR_BODIES if not body.number}
 
@@ -116,7 +116,7 @@ class Surroundings:
 
     def pulls(self) -> Iterator[tuple[int, Floats, Floats]]:
         """Of 1 km³/s² of the other perturbers, some at a time: the first's index, `left_over`."""
-        count = max(1, _CELLS_AT_ONCE // (2 * len(self.block.body.arc)))
+        count = max(1, CELLS_AT_ONCE // (2 * len(self.block.body.arc)))
         for first in range(0, len(self.model.others), count):
             kicks = self.sensitivity.kicks(self.others_au[:, :, first : first + count])
             yield first, *self.left_over(self.sensitivity.effect(kicks))

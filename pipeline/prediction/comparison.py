@@ -18,13 +18,15 @@ from piazzi.pipeline.prediction.sky import (
     second_moments,
     squared_sigmas,
 )
-from piazzi.pipeline.prediction.spread import Spread, likely_orbits
+from piazzi.pipeline.prediction.spread import (
+    LEFT_TO_THE_BEND,
+    MOST_STEPS,
+    Spread,
+    sample_offsets,
+)
 
-# Following the line of variation: each step leaves alone a miss of this part of the residual,
-# since the line's own bend makes that much. It stays within orbits that anyone would consider.
-_LEFT_TO_THE_BEND = 0.3
+# The line of variation is followed only among orbits that anyone would consider.
 _FURTHEST_SIGMAS = 10.0
-_MOST_STEPS = 12
 _SETTLED_ARCSEC = 3.0
 
 # An axis of a correlation matrix this much thinner than the widest is only rounding.
@@ -64,8 +66,8 @@ def check_observations(orbit: Orbit, arc: Arc) -> Check:
     equations = linearize(arc, orbit)
     errors = _own_covariance(arc, equations)
     if orbit.samples:
-        spread_errors = _sampled_covariance(orbit, arc, equations)
-        squared = squared_sigmas(equations.residuals, errors + spread_errors)
+        offsets = np.array(sample_offsets(orbit, arc, equations)).reshape(-1, len(arc), 2)
+        squared = squared_sigmas(equations.residuals, errors + second_moments(offsets))
     elif orbit.covariance is not None:
         squared = _with_covariance(Spread.of(orbit, orbit.covariance), arc, equations, errors)
     else:
@@ -93,14 +95,6 @@ def _own_covariance(arc: Arc, equations: Equations) -> Floats:
     return covariance
 
 
-def _sampled_covariance(orbit: Orbit, arc: Arc, best: Equations) -> Floats:
-    offsets = []
-    for likely in likely_orbits(orbit, len(orbit.samples)):
-        with suppress(PropagationError):
-            offsets.append(best.residuals - linearize(arc, likely, partials=False).residuals)
-    return second_moments(np.array(offsets).reshape(-1, len(arc), 2))
-
-
 def _with_covariance(spread: Spread, arc: Arc, equations: Equations, errors: Floats) -> Floats:
     axes = equations.partials @ spread.root
     squared = squared_sigmas(equations.residuals, errors + axes @ axes.mT)
@@ -118,13 +112,13 @@ def _along_the_line(spread: Spread, observation: Arc, error: Floats) -> float:
     observation, and the linear distance is taken from there.
     """
     sigmas = np.zeros(len(spread.root))
-    for _ in range(_MOST_STEPS):
+    for _ in range(MOST_STEPS):
         orbit = spread.orbit(sigmas)
         equations = linearize(observation, orbit)
         residual = _true_offset(observation, equations)
         axes = equations.partials[0] @ spread.root_at(orbit)
         from_best, covariance = residual + axes @ sigmas, axes @ axes.T + error
-        slack = _LEFT_TO_THE_BEND**2 * (residual @ residual) * np.eye(2)
+        slack = LEFT_TO_THE_BEND**2 * (residual @ residual) * np.eye(2)
         goal = axes.T @ np.linalg.solve(covariance + slack, from_best)
         goal /= max(1.0, float(np.linalg.norm(goal)) / _FURTHEST_SIGMAS)
         if np.linalg.norm(axes @ (goal - sigmas)) < _SETTLED_ARCSEC:

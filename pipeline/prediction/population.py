@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
-from piazzi.ephemeris.constants import GM_SUN_AU3_DAY2, OBLIQUITY_RAD
+from piazzi.ephemeris.constants import GM_SUN_AU3_DAY2
+from piazzi.ephemeris.frames import ICRF_TO_ECLIPTIC
 from piazzi.ephemeris.planets import Ephemeris, load_ephemeris
 from piazzi.pipeline.core.arc import Arc
 from piazzi.pipeline.core.orbit import ConicShape, Orbit
@@ -19,7 +20,6 @@ from piazzi.pipeline.measurement.photometry import trial_magnitudes
 from piazzi.pipeline.preliminary.ranging import WeightedOrbits
 
 NEO_Q_AU = 1.3
-_ECLIPTIC_POLE = np.array([0, -math.sin(OBLIQUITY_RAD), math.cos(OBLIQUITY_RAD)])
 
 # Round figures for log₁₀ of the bodies in a unit of H, whether discovered or not.
 _H = np.array([-5, 3, 6, 9, 12, 15, 18, 21, 24, 27, 30, 40])
@@ -97,7 +97,8 @@ def _shapes(vectors: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     momentum2, speed2 = np.vecdot(momentum, momentum), np.vecdot(velocity, velocity)
     inverse_a = 2 / np.sqrt(np.vecdot(position, position)) - speed2 / GM_SUN_AU3_DAY2
     e = np.sqrt(np.abs(1 - momentum2 / GM_SUN_AU3_DAY2 * inverse_a))
-    i_deg = np.degrees(np.arccos((momentum @ _ECLIPTIC_POLE / np.sqrt(momentum2)).clip(-1, 1)))
+    cos_i = momentum @ ICRF_TO_ECLIPTIC[2] / np.sqrt(momentum2)
+    i_deg = np.degrees(np.arccos(cos_i.clip(-1, 1)))
     return inverse_a, e, i_deg, momentum2 / GM_SUN_AU3_DAY2 / (1 + e)
 
 

@@ -13,7 +13,9 @@ from piazzi.ephemeris.errors import InputError, PropagationError
 from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.propagation import propagate
 from piazzi.ephemeris.state import State
+from piazzi.pipeline.core.arc import Arc
 from piazzi.pipeline.core.orbit import Orbit
+from piazzi.pipeline.measurement.equations import Equations, linearize
 
 # Near its observations an orbit's position is known about as well as its semi-major axis, or
 # better. A position this much worse has drifted along the orbit, into an arc that is curved
@@ -21,6 +23,8 @@ from piazzi.pipeline.core.orbit import Orbit
 DRIFTED = 2.0
 # Elements stay Gaussian only while every likely orbit is far from a parabola.
 LARGEST_RELATIVE_SIGMA_OF_A = 0.01
+# A step along the line of variation leaves alone this part of a miss, which its bend may have made.
+LEFT_TO_THE_BEND, MOST_STEPS = 0.3, 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +71,15 @@ def likely_orbits(orbit: Orbit, count: int) -> list[Orbit]:
         return [replace(orbit, state=state, samples=()) for state in orbit.samples]
     spread = Spread.of(orbit, orbit.covariance)
     return [spread.orbit(sigmas) for sigmas in balanced_draws(count, len(spread.root))]
+
+
+def sample_offsets(orbit: Orbit, arc: Arc, best: Equations) -> list[Floats]:
+    """How far from the best orbit's places lie those of each sample that reaches these dates."""
+    offsets = []
+    for sample in likely_orbits(orbit, len(orbit.samples)):
+        with suppress(PropagationError):
+            offsets.append(best.residuals - linearize(arc, sample, partials=False).residuals)
+    return offsets
 
 
 @cache

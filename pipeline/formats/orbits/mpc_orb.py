@@ -21,14 +21,13 @@ from piazzi.ephemeris.timescales import J2000_MJD
 from piazzi.pipeline.core.designations import is_comet, normalize
 from piazzi.pipeline.core.elements import elements_of, orbit_from_elements
 from piazzi.pipeline.core.orbit import Magnitude, Orbit
-from piazzi.pipeline.documents.orbit import checked_covariance
+from piazzi.pipeline.documents.orbit import checked_covariance, from_upper_triangle
 from piazzi.pipeline.documents.values import Document, check_layout, number
 from piazzi.pipeline.formats.orbits.mpc_lines import packed_name, uncertainty_parameter
 from piazzi.pipeline.formats.orbits.record import (
     SUNLIGHT_AU_PER_DAY2,
     YARKOVSKY_UNIT_AU_PER_DAY2,
     PrintedOrbit,
-    from_upper_triangle,
     translate_forces,
     tt_mjd_to_tdb_days,
 )

@@ -11,13 +11,12 @@ from piazzi.ephemeris.errors import InputError
 from piazzi.pipeline.core.designations import normalize
 from piazzi.pipeline.core.elements import orbit_from_elements
 from piazzi.pipeline.core.orbit import Magnitude
-from piazzi.pipeline.documents.orbit import checked_covariance
+from piazzi.pipeline.documents.orbit import checked_covariance, from_upper_triangle
 from piazzi.pipeline.documents.values import number, numbers
 from piazzi.pipeline.formats.orbits.record import (
     OrbitRecord,
     PrintedOrbit,
     TranslatedForces,
-    from_upper_triangle,
     translate_forces,
     tt_mjd_to_tdb_days,
 )

@@ -89,13 +89,6 @@ def translate_forces(
     return TranslatedForces(model, free, covariance[np.ix_(rows, rows)] * np.outer(units, units))
 
 
-def from_upper_triangle(values: Sequence[float], size: int) -> Floats:
-    """The symmetric matrix whose upper triangle is listed row by row."""
-    matrix = np.zeros((size, size))
-    matrix[np.triu_indices(size)] = values
-    return matrix + np.triu(matrix, 1).T
-
-
 def days_since_perihelion(a_au: float, mean_anomaly_deg: float) -> float:
     """Of an ellipse, from the nearest."""
     motion_rad_per_day = math.sqrt(GM_SUN_AU3_DAY2 / a_au**3)
