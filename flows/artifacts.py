@@ -9,11 +9,12 @@ import numpy as np
 from prefect.artifacts import create_markdown_artifact
 from prefect.context import TaskRunContext
 
-from piazzi.flows.store.encoding import Document, valid_text
+from piazzi.flows.store.encoding import valid_text
 from piazzi.flows.summary import gist_of
 from piazzi.pipeline.batch import Job
 from piazzi.pipeline.core.fit import Fit
 from piazzi.pipeline.documents.fit import fit_document
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.reports.calibration import calibration_report
 from piazzi.pipeline.reports.fit import fits_report
 from piazzi.pipeline.reports.formatting import format_size, format_table

@@ -21,7 +21,7 @@ from piazzi.flows.store.catalogue import (
     select_objects,
 )
 from piazzi.flows.store.database import StoreError
-from piazzi.flows.store.encoding import Document, to_json
+from piazzi.flows.store.encoding import to_json
 from piazzi.flows.store.export import export_run
 from piazzi.flows.store.findings import Kind, flagged_documents, problem
 from piazzi.flows.store.packs import (
@@ -37,6 +37,7 @@ from piazzi.flows.store.packs import (
 from piazzi.flows.store.reader import Run, StoreReader
 from piazzi.flows.store.writer import StoreWriter
 from piazzi.pipeline.core.fit import Outcome
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.formats.error_model import write_model
 from piazzi.pipeline.reports.calibration import calibration_report
 from piazzi.pipeline.reports.formatting import format_size, format_table

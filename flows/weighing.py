@@ -9,10 +9,10 @@ from piazzi.flows.execution.chunk import Chunk, ChunkResults
 from piazzi.flows.execution.workers import uncached_task
 from piazzi.flows.planning.plan import model_digest
 from piazzi.flows.run import Reducing
-from piazzi.flows.store.encoding import Document
 from piazzi.flows.store.packs import FIT, MASS, MASS_EQUATIONS
 from piazzi.pipeline.core.fit import Fit
 from piazzi.pipeline.documents.mass_equations import equations_from_document
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.mass.body import BodyEquations
 from piazzi.pipeline.mass.estimate import Evidence
 from piazzi.pipeline.mass.model import MassModel, mass_model

@@ -20,9 +20,10 @@ from piazzi.dashboard.figures.stations import station_figures
 from piazzi.dashboard.preliminary import preliminary_view
 from piazzi.dashboard.sky import sky_view
 from piazzi.ephemeris.errors import InputError, PiazziError
-from piazzi.flows.store.encoding import Columns, Document
+from piazzi.flows.store.encoding import Columns
 from piazzi.pipeline.documents.fit import fit_document
 from piazzi.pipeline.documents.residuals import residual_columns
+from piazzi.pipeline.documents.values import Document
 
 # A key that only one kind of result has.
 _DRAWN_BY_KEY: dict[str, Callable[[Document], dict[str, style.Figure]]] = {

@@ -8,8 +8,9 @@ import yaml
 
 from piazzi.ephemeris.constants import J2000_JD
 from piazzi.ephemeris.timescales import format_utc
-from piazzi.flows.store.encoding import Columns, Document
+from piazzi.flows.store.encoding import Columns
 from piazzi.pipeline.core.fit import Outcome
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.reports.fit import NEXT_STEPS
 
 _BUDGET_FACTOR = 5

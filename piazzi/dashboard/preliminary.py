@@ -7,9 +7,9 @@ import numpy as np
 from piazzi.ephemeris.constants import J2000_JD
 from piazzi.ephemeris.timescales import parse_utc
 from piazzi.flows.store.database import NotStoredError
-from piazzi.flows.store.encoding import Document
 from piazzi.pipeline.core.orbit import Orbit
 from piazzi.pipeline.documents.orbit import orbit_from_document, orbit_keys, state_from_document
+from piazzi.pipeline.documents.values import Document
 
 _DATES_COMPARED = 200
 

@@ -13,7 +13,7 @@ from piazzi.flows.store.attention import Item
 from piazzi.flows.store.catalogue import FAILURES, Group, ObjectRow, Selection, Version
 from piazzi.flows.store.comparison import OrbitChange, RunComparison
 from piazzi.flows.store.database import NotStoredError
-from piazzi.flows.store.encoding import Columns, Document
+from piazzi.flows.store.encoding import Columns
 from piazzi.flows.store.export import with_utc
 from piazzi.flows.store.findings import Kind
 from piazzi.flows.store.packs import FIT, MASS, MASS_EQUATIONS, OBSERVATIONS, RISK, WEIGHTS
@@ -21,7 +21,7 @@ from piazzi.flows.store.reader import NextRun, Run, StageTiming, StoreReader
 from piazzi.flows.store.stations import stored_stations
 from piazzi.pipeline.core.fit import Outcome
 from piazzi.pipeline.documents.calibration import station_document
-from piazzi.pipeline.documents.values import rows_of
+from piazzi.pipeline.documents.values import Document, rows_of
 from piazzi.pipeline.prediction.stations import station_record
 
 ATTENTION_ROWS = 8

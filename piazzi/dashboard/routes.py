@@ -14,13 +14,14 @@ from piazzi.ephemeris.errors import InputError
 from piazzi.flows.store.catalogue import Group, Selection, SortKey, count_objects
 from piazzi.flows.store.comparison import choose_runs
 from piazzi.flows.store.database import NoStoreError, NotStoredError
-from piazzi.flows.store.encoding import Document, to_json
+from piazzi.flows.store.encoding import to_json
 from piazzi.flows.store.export import catalogue_file, exclusion_columns, with_utc
 from piazzi.flows.store.findings import Kind
 from piazzi.flows.store.packs import FIT, MASS, WEIGHTS
 from piazzi.flows.store.reader import Run, StoreReader
 from piazzi.flows.store.stations import stored_station
 from piazzi.pipeline.core.fit import Outcome
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.formats.text.delimited import csv_text
 from piazzi.pipeline.prediction.stations import Interval
 

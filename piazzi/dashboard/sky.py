@@ -12,12 +12,11 @@ from piazzi.ephemeris.constants import J2000_JD
 from piazzi.ephemeris.errors import PropagationError
 from piazzi.ephemeris.sites import Site, load_sites, parse_site
 from piazzi.ephemeris.timescales import format_utc, parse_utc
-from piazzi.flows.store.encoding import Document
 from piazzi.pipeline.core.orbit import Orbit
 from piazzi.pipeline.documents.corridor import corridor_document
 from piazzi.pipeline.documents.orbit import orbit_from_document
 from piazzi.pipeline.documents.prediction import approach_of_fit, prediction_columns
-from piazzi.pipeline.documents.values import rows_of
+from piazzi.pipeline.documents.values import Document, rows_of
 from piazzi.pipeline.formats.orbits.files import SavedOrbit
 from piazzi.pipeline.prediction.corridor import corridor_of_orbit
 from piazzi.pipeline.prediction.observing import first_loss, next_chance, predict_until_impact

@@ -12,7 +12,7 @@ import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.constants import GM_SUN_AU3_DAY2
-from piazzi.ephemeris.frames import ICRF_TO_ECLIPTIC
+from piazzi.ephemeris.frames import ECLIPTIC_POLE
 from piazzi.ephemeris.planets import Ephemeris, load_ephemeris
 from piazzi.pipeline.core.arc import Arc
 from piazzi.pipeline.core.orbit import ConicShape, Orbit
@@ -97,8 +97,7 @@ def _shapes(vectors: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     momentum2, speed2 = np.vecdot(momentum, momentum), np.vecdot(velocity, velocity)
     inverse_a = 2 / np.sqrt(np.vecdot(position, position)) - speed2 / GM_SUN_AU3_DAY2
     e = np.sqrt(np.abs(1 - momentum2 / GM_SUN_AU3_DAY2 * inverse_a))
-    cos_i = momentum @ ICRF_TO_ECLIPTIC[2] / np.sqrt(momentum2)
-    i_deg = np.degrees(np.arccos(cos_i.clip(-1, 1)))
+    i_deg = np.degrees(np.arccos((momentum @ ECLIPTIC_POLE / np.sqrt(momentum2)).clip(-1, 1)))
     return inverse_a, e, i_deg, momentum2 / GM_SUN_AU3_DAY2 / (1 + e)
 
 

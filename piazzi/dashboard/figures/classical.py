@@ -18,7 +18,7 @@ from piazzi.dashboard.figures.style import (
 from piazzi.dashboard.preliminary import PreliminaryView, both_orbits
 from piazzi.ephemeris.frames import to_ecliptic
 from piazzi.ephemeris.planets import load_ephemeris
-from piazzi.flows.store.encoding import Document
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.reports.formatting import format_size, format_value
 
 

@@ -18,8 +18,8 @@ from piazzi.dashboard.figures.style import (
     points,
 )
 from piazzi.ephemeris.arrays import Floats
-from piazzi.flows.store.encoding import Document
 from piazzi.pipeline.documents.corridor import features_of
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.prediction.corridor import gathered_longitudes
 
 _LEAST_REACH_DEG = 0.05

@@ -36,10 +36,11 @@ from piazzi.ephemeris.frames import to_ecliptic
 from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.timescales import format_utc
 from piazzi.flows.store.catalogue import Version
-from piazzi.flows.store.encoding import Columns, Document
+from piazzi.flows.store.encoding import Columns
 from piazzi.pipeline.core.elements import elements_of
 from piazzi.pipeline.core.orbit import Orbit
 from piazzi.pipeline.documents.orbit import orbit_from_document
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.prediction.sky import offsets_arcsec
 from piazzi.pipeline.reports.formatting import format_dec, format_ra, format_size
 

@@ -17,7 +17,7 @@ from piazzi.dashboard.figures.style import (
     log_axis,
     points,
 )
-from piazzi.flows.store.encoding import Document
+from piazzi.pipeline.documents.values import Document
 
 _PALE_GREY = "rgba(138, 146, 155, 0.25)"
 _LINE_SIGMAS, _LEAST_REACH_RADII = 6.0, 2.5
