@@ -22,8 +22,8 @@ from piazzi.ephemeris.errors import InputError
 NO_CENTER = -1
 _RECORD_HEADER = 2  # A record opens with its midpoint and half-length.
 
-_CHEBYSHEV_POSITIONS = 2
-_ICRF = 1
+CHEBYSHEV_POSITIONS = 2
+ICRF = 1
 _CONSTANT = re.compile(r"^(\w+) +(-?\d+\.\d+)D([-+]\d+) *$", re.MULTILINE)
 
 
@@ -170,7 +170,7 @@ def _tracks(spk: SPK, data: Floats, file_index: int) -> dict[int, Track]:
     segments: defaultdict[int, list[Segment]] = defaultdict(list)
     tracks = {}
     for entry in sorted(spk.segments, key=lambda entry: entry.start_second):
-        if entry.data_type != _CHEBYSHEV_POSITIONS or entry.frame != _ICRF:
+        if entry.data_type != CHEBYSHEV_POSITIONS or entry.frame != ICRF:
             continue
         if entry.end_i > len(data):
             raise ValueError("it is cut short")

@@ -41,7 +41,6 @@ from piazzi.flows.planning.plan import (
 from piazzi.flows.sources.mpc import ServiceUnavailableError
 from piazzi.flows.sources.reading import SourceReader
 from piazzi.flows.store import attention
-from piazzi.flows.store.encoding import Document
 from piazzi.flows.store.findings import of_reduction
 from piazzi.flows.store.methods import methods_used
 from piazzi.flows.store.observations import observations_pack, stored_astrometry
@@ -50,6 +49,7 @@ from piazzi.flows.store.reader import BATCH
 from piazzi.flows.store.writer import StoreWriter
 from piazzi.flows.summary import RunReport, report_on, write_outputs
 from piazzi.pipeline.core.observations import Astrometry, Exclusion
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.formats.error_model import model_text
 from piazzi.pipeline.mass.model import MassModel
 from piazzi.pipeline.observations.selection import only

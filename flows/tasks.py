@@ -31,7 +31,6 @@ from piazzi.flows.config import Config
 from piazzi.flows.config.sections import UserStage
 from piazzi.flows.execution.isolation import call_stage, describe_fault, find_roots, weighted_jobs
 from piazzi.flows.execution.workers import Workers, uncached_task
-from piazzi.flows.store.encoding import Document
 from piazzi.pipeline import stages
 from piazzi.pipeline.batch import Job, run_each
 from piazzi.pipeline.core import fit as result
@@ -42,6 +41,7 @@ from piazzi.pipeline.documents.mass import mass_document
 from piazzi.pipeline.documents.mass_equations import equations_document, equations_from_document
 from piazzi.pipeline.documents.risk import risk_document
 from piazzi.pipeline.documents.solution import solution_document
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.element_weights.settings import WeightAnalysisSettings
 from piazzi.pipeline.formats.astrometry.read import Sources, read_astrometry
 from piazzi.pipeline.formats.conditions import read_conditions, read_published
@@ -238,10 +238,13 @@ def element_weights(fits: Fit | Iterable[Fit], config: ConfigSource | Setup = No
     >>> element_weights(fits)["1"]["equations"]
     72
     """
-    loaded = as_setup(config).config
-    section = (loaded and loaded.weights) or WeightAnalysisSettings()
-    found = _for_each_orbit(lambda f: weights_document(stages.element_weights(f, section)), fits)
-    return artifacts.of_weights(found)
+    setup = as_setup(config)
+    section = (setup.config and setup.config.weights) or WeightAnalysisSettings()
+
+    def of(fit: result.Fit) -> Document:
+        return weights_document(stages.element_weights(fit, section, setup.weight_settings()))
+
+    return artifacts.of_weights(_for_each_orbit(of, fits))
 
 
 @uncached_task("risk")

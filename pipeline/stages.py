@@ -124,11 +124,17 @@ def hindcast(arc: Arc, settings: FitSettings, until_tdb_days: float, count: int 
     return hindcast(arc, settings, until_tdb_days, count, fit)
 
 
-def element_weights(fit: Fit, settings: "WeightAnalysisSettings") -> "WeightAnalysis":
-    """The weight of each element, and the observations that it comes from."""
+def element_weights(
+    fit: Fit, settings: "WeightAnalysisSettings", weighting: WeightSettings | None = None
+) -> "WeightAnalysis":
+    """The weight of each element, and the observations that it comes from.
+
+    A forecast may be for any site that the `weighting` knows.
+    """
     from piazzi.pipeline.element_weights.analysis import analyze_weights
 
-    return analyze_weights(fit, settings)
+    sites = weighting.known_sites() if weighting and settings.forecast else None
+    return analyze_weights(fit, settings, sites)
 
 
 def risk(

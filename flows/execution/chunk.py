@@ -27,7 +27,7 @@ from piazzi.flows.execution.isolation import weighted_jobs
 from piazzi.flows.planning.fingerprints import source_digest
 from piazzi.flows.planning.plan import PRELIMINARY, WEIGHTING, Fingerprints, among
 from piazzi.flows.store.comparison import shift_sigmas
-from piazzi.flows.store.encoding import Columns, Document, StoredDocument, load_document
+from piazzi.flows.store.encoding import Columns, StoredDocument, load_document
 from piazzi.flows.store.packs import FIT, Pack, Result, pack
 from piazzi.pipeline import stages
 from piazzi.pipeline.batch import Job
@@ -37,6 +37,7 @@ from piazzi.pipeline.core.observations import Astrometry
 from piazzi.pipeline.documents.fit import fit_document
 from piazzi.pipeline.documents.orbit import orbit_from_document
 from piazzi.pipeline.documents.residuals import fit_from_document, residual_columns
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.mass.model import MassModel
 from piazzi.pipeline.observations.selection import only
 

@@ -11,12 +11,13 @@ from piazzi.api._setup import Setup
 from piazzi.api.fit import Fit
 from piazzi.ephemeris.errors import PiazziError
 from piazzi.flows.config.sections import UserStage
-from piazzi.flows.store.encoding import Document, from_json, to_json
+from piazzi.flows.store.encoding import from_json, to_json
 from piazzi.pipeline import stages
 from piazzi.pipeline.batch import Job
 from piazzi.pipeline.core import fit as result
 from piazzi.pipeline.core.observations import Astrometry
 from piazzi.pipeline.core.plugins import is_plugin, load_plugin
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.observations.selection import designations_in, only
 
 

@@ -13,11 +13,11 @@ from piazzi.ephemeris.errors import PiazziError
 from piazzi.flows.planning.catalogue import Catalogue
 from piazzi.flows.planning.fingerprints import settings_digest
 from piazzi.flows.planning.plan import Plan, Planner
-from piazzi.flows.store.encoding import Document
 from piazzi.flows.store.orbits import store_at
 from piazzi.flows.store.packs import FIT, IDENTIFY
 from piazzi.flows.store.reader import StoreReader
 from piazzi.pipeline.core.designations import with_labels
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.identification.known import is_designated
 from piazzi.pipeline.identification.matching import Status
 

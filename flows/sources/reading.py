@@ -87,7 +87,8 @@ class SourceReader:
                 config.mass, names, config.forces.force_model(), config.perturber_orbits()
             )
         if config.weights and (request := config.weights.forecast):
-            plan_forecast(request, config.forces.force_model(), config.weights.elements)
+            sites = config.batch_settings().weighting.known_sites()
+            plan_forecast(request, config.forces.force_model(), config.weights.elements, sites)
 
     def note_absent_objects(self) -> list[str]:
         """Once the batches have been drawn: the config's objects that never turned up."""

@@ -11,11 +11,12 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from piazzi.flows.store import findings
-from piazzi.flows.store.encoding import Document, to_json, valid_text
+from piazzi.flows.store.encoding import to_json, valid_text
 from piazzi.flows.store.findings import CERTAIN, LAPSES, Finding, Kind, Renaming
 from piazzi.flows.store.reader import Run, Status, StoreReader
 from piazzi.flows.store.schema import insert_row
 from piazzi.flows.store.writer import StoreWriter
+from piazzi.pipeline.documents.values import Document
 
 _RANKS = {kind: rank for rank, kind in enumerate(Kind)}
 _LAST_RUN = 2**62

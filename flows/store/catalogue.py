@@ -5,11 +5,12 @@ from enum import StrEnum
 from typing import Any, Literal, get_args
 
 from piazzi.ephemeris.bodies import BODIES, is_called
-from piazzi.flows.store.encoding import Document, StoredDocument, from_json, load_document, to_json
+from piazzi.flows.store.encoding import StoredDocument, from_json, load_document, to_json
 from piazzi.flows.store.packs import FIT
 from piazzi.flows.store.reader import Run, StoreReader
 from piazzi.pipeline.core.designations import normalize
 from piazzi.pipeline.core.fit import Outcome
+from piazzi.pipeline.documents.values import Document
 
 NOTABLE_SIGMAS = 3.0
 """A shift beyond this is more than new observations should cause, and needs attention."""

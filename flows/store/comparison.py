@@ -12,11 +12,11 @@ from piazzi.ephemeris.constants import J2000_JD
 from piazzi.ephemeris.errors import PiazziError
 from piazzi.flows.store.catalogue import ObjectRow, entries
 from piazzi.flows.store.database import NotStoredError
-from piazzi.flows.store.encoding import Document, from_json, to_json
+from piazzi.flows.store.encoding import from_json, to_json
 from piazzi.flows.store.packs import FIT, MASS
 from piazzi.flows.store.reader import BATCH, Run, Status, StoreReader
 from piazzi.pipeline.documents.orbit import orbit_from_document
-from piazzi.pipeline.documents.values import finite
+from piazzi.pipeline.documents.values import Document, finite
 from piazzi.pipeline.prediction.comparison import mahalanobis
 
 Kind = Literal["changed", "added", "removed"]

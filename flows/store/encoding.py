@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from piazzi.pipeline.core.grouping import group
 from piazzi.pipeline.core.observations import join_columns
+from piazzi.pipeline.documents.values import Document
 
-Document = dict[str, Any]
 Columns = Mapping[str, NDArray[Any]]
 
 StoredDocument = str | bytes

@@ -22,14 +22,7 @@ from piazzi.ephemeris.timescales import format_utc
 from piazzi.flows.store import attention
 from piazzi.flows.store.attention import Item
 from piazzi.flows.store.database import FILE_NAME
-from piazzi.flows.store.encoding import (
-    Columns,
-    Document,
-    StoredDocument,
-    load_document,
-    stored_json,
-    to_json,
-)
+from piazzi.flows.store.encoding import Columns, StoredDocument, load_document, stored_json, to_json
 from piazzi.flows.store.packs import FIT, MASS
 from piazzi.flows.store.reader import StoreReader
 from piazzi.pipeline.core.fit import Outcome
@@ -39,6 +32,7 @@ from piazzi.pipeline.documents.orbit import (
     drift_columns,
     orbit_from_document,
 )
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.formats.mass_table import mass_table_text
 from piazzi.pipeline.formats.orbits import files
 from piazzi.pipeline.formats.orbits.spk import Kernel, Span

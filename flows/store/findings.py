@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 from piazzi.flows.store.catalogue import NOTABLE_SIGMAS
 from piazzi.flows.store.comparison import shift_sigmas
-from piazzi.flows.store.encoding import Document, load_document, to_json
+from piazzi.flows.store.encoding import load_document, to_json
 from piazzi.flows.store.packs import FIT, attention_warnings, has_failed, sort_key
 from piazzi.flows.store.reader import Run, Status, StoreReader
 from piazzi.pipeline.core.designations import with_labels
 from piazzi.pipeline.core.fit import Outcome
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.documents.warnings import fit_cautions, warnings_document
 from piazzi.pipeline.reports.fit import NEXT_STEPS
 

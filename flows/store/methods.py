@@ -7,9 +7,10 @@ import numpy as np
 from piazzi.ephemeris.asteroids import JPL_KERNEL
 from piazzi.ephemeris.bodies import ASTEROIDS
 from piazzi.ephemeris.model import ACCELERATION_TERMS, DELAY_TERM
-from piazzi.flows.store.encoding import Columns, Document, load_document
+from piazzi.flows.store.encoding import Columns, load_document
 from piazzi.flows.store.packs import FIT, MASS, RISK, WEIGHTS
 from piazzi.flows.store.reader import StoreReader
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.reports.references import REFERENCES, Reference
 
 _COLUMNS = "sigma_source", "bias_ra_cosdec_arcsec", "catalogue"

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from piazzi.ephemeris.errors import InputError
 from piazzi.flows.store.database import FILE_NAME
-from piazzi.flows.store.encoding import Document
 from piazzi.flows.store.packs import FIT
 from piazzi.flows.store.reader import StoreReader
 from piazzi.pipeline.core.arc import Arc
 from piazzi.pipeline.core.fit import Outcome
 from piazzi.pipeline.documents.orbit import orbit_from_document
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.formats.orbits.catalogue import read_catalogue
 from piazzi.pipeline.identification.known import KnownOrbits, is_designated
 

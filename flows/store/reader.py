@@ -16,7 +16,6 @@ from piazzi.flows.store import locks
 from piazzi.flows.store.database import Database, NotStoredError
 from piazzi.flows.store.encoding import (
     Columns,
-    Document,
     StoredDocument,
     from_json,
     from_parquet,
@@ -28,6 +27,7 @@ from piazzi.flows.store.encoding import (
 from piazzi.flows.store.packs import FIT
 from piazzi.pipeline.core.designations import normalize
 from piazzi.pipeline.core.observations import Exclusion
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.observations.merging import DUPLICATE, REPLACED
 
 DEFAULT_FOLDER = Path("piazzi-store")

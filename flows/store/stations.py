@@ -2,12 +2,13 @@
 
 from piazzi.flows.store.catalogue import Selection, select_objects
 from piazzi.flows.store.database import NotStoredError
-from piazzi.flows.store.encoding import Document, valid_text
+from piazzi.flows.store.encoding import valid_text
 from piazzi.flows.store.packs import FIT
 from piazzi.flows.store.reader import StoreReader
 from piazzi.pipeline.core.codes import station_code
 from piazzi.pipeline.core.fit import Outcome
 from piazzi.pipeline.documents.calibration import station_document
+from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.prediction.stations import (
     COLUMNS,
     Interval,

@@ -208,7 +208,7 @@ def weights(
             f"There are {len(fits):,} objects. Name one with `object`, or go through the result "
             "of `piazzi.fit` and pass each fit."
         )
-    return Weights(stages.element_weights(fits[0], settings), setup)
+    return Weights(stages.element_weights(fits[0], settings, setup.weight_settings()), setup)
 
 
 def weigh_each(
@@ -241,7 +241,7 @@ def weigh_each(
             if forecaster:
                 document = forecast_document(forecaster(fit))
             else:
-                analysis = stages.element_weights(fit, settings)
+                analysis = stages.element_weights(fit, settings, setup.weight_settings())
                 document = weights_document(analysis, rows)
                 if leverage:
                     analyses.append(analysis)

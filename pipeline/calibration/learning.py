@@ -22,6 +22,7 @@ from piazzi.pipeline.calibration.result import Calibration, StationEra
 from piazzi.pipeline.core.fit import Fit, Outcome
 from piazzi.pipeline.core.grouping import Groups, group
 from piazzi.pipeline.core.observations import Observations
+from piazzi.pipeline.correction.outliers import MEDIAN_CHI2
 from piazzi.pipeline.error_model.learned import (
     TRAITS,
     ErrorModel,
@@ -42,7 +43,7 @@ from piazzi.pipeline.error_model.station_sigmas import table_errors
 
 _ROUNDS, _OFFSET_ROUNDS, _DRAWS, _MOMENTUM = 16, (1, 5, 9), 8, 0.5
 # As in a fit, an observation counts out to four sigma.
-_KEPT_CHI2, _MEDIAN_CHI2 = 16.0, 2 * np.log(2)
+_KEPT_CHI2 = 16.0
 # A station that is bad on so many objects is not unlucky, unless it is thirty sigma off.
 _TELLING_OBJECTS, _WORST_STATION_CHI2 = 3, 900.0
 
@@ -146,7 +147,7 @@ class _Learning:
         totals = covariances(rows, self._variances()[1], shared=True)
         chi2 = np.vecdot(self._refitted, np.vecdot(np.linalg.inv(totals), self._refitted[:, None]))
         typical = np.array(ndimage.median(chi2, codes, np.arange(len(self._objects))))
-        typical = (typical / _MEDIAN_CHI2).clip(1, _WORST_STATION_CHI2)
+        typical = (typical / MEDIAN_CHI2).clip(1, _WORST_STATION_CHI2)
         kept = chi2 < _KEPT_CHI2 * np.where(self._objects >= _TELLING_OBJECTS, typical, 1)[codes]
         return np.where(rows.teaches, kept & rows.offered, rows.used)
 

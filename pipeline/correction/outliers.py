@@ -40,7 +40,8 @@ _MAX_SELECTIONS = 6
 _LEAST_VARIANCE = 1e-4
 # At full leverage the usual threshold of 2.8 sigma becomes 4.9.
 _LEVERAGE_DISCOUNT = 2.0
-_MEDIAN_CHI2 = 2 * math.log(2)
+MEDIAN_CHI2 = 2 * math.log(2)
+"""Of two degrees of freedom."""
 # Beyond this the fault is more likely the orbit's, and must not be hidden.
 GREATEST_LENIENCY = 3.0
 
@@ -109,7 +110,7 @@ def _without_the_gross(
     observed = len(chi2) - priors
     # Learned sigmas are a usual object's. Where most rows miss by more, they are no guide.
     of_learned = _among(chi2, used & learned, observed)
-    excess = median(of_learned) / _MEDIAN_CHI2 if len(of_learned) else 1.0
+    excess = median(of_learned) / MEDIAN_CHI2 if len(of_learned) else 1.0
     own_severity, own_chi2 = np.empty(len(chi2)), np.empty(len(chi2))
     for row in range(len(chi2)):
         leniency = min(max(excess, 1.0), GREATEST_LENIENCY) if used[row] and learned[row] else 1.0

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from math import comb
 
+from piazzi.pipeline.documents.orbit import SCHEMA
 from piazzi.pipeline.documents.values import Document
 from piazzi.pipeline.solvers.jacobi import DeterminantSums, Enumeration
 from piazzi.pipeline.solvers.methods import LEAST_SQUARES
 from piazzi.pipeline.solvers.published import Audit
 from piazzi.pipeline.solvers.table import TableSolution
-
-SCHEMA = 1
 
 
 def solution_document(solution: TableSolution) -> Document:

@@ -1,12 +1,13 @@
 """The weights of an orbit's elements, and where they come from."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from piazzi.ephemeris.arrays import Floats, Integers
+from piazzi.ephemeris.sites import Site
 from piazzi.ephemeris.timescales import format_utc
 from piazzi.pipeline.core.arc import apparition_labels
 from piazzi.pipeline.core.elements import elements_of
@@ -88,7 +89,11 @@ class WeightAnalysis:
     forecast: Forecast | None = None
 
 
-def analyze_weights(fit: Fit, settings: WeightAnalysisSettings | None = None) -> WeightAnalysis:
+def analyze_weights(
+    fit: Fit,
+    settings: WeightAnalysisSettings | None = None,
+    known_sites: Mapping[str, Site] | None = None,
+) -> WeightAnalysis:
     """The exact weights of a fit's elements and, as the settings ask, their sources."""
     settings = settings or WeightAnalysisSettings()
     orbit, residuals = solved(fit)
@@ -106,7 +111,9 @@ def analyze_weights(fit: Fit, settings: WeightAnalysisSettings | None = None) ->
         cautions=tuple(weight_cautions(fit)),
     )
     if settings.forecast:
-        forecast = plan_forecast(settings.forecast, orbit.model, settings.elements)(fit)
+        forecast = plan_forecast(settings.forecast, orbit.model, settings.elements, known_sites)(
+            fit
+        )
         analysis = replace(analysis, forecast=forecast)
     if settings.exact_only:
         return analysis

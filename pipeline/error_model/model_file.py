@@ -109,7 +109,9 @@ def _cells(text: str, source: str) -> Iterator[tuple[int, list[str]]]:
     delimiter = max(_DELIMITERS, key=header.count)
     for number, line in enumerate(lines, start=1):
         with _at(source, number):
-            row = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+            row = next(csv.reader([f"{line}\n"], delimiter=delimiter, skipinitialspace=True))
+            if row and row[-1].endswith("\n") and not row[0].startswith("#"):
+                raise InputError("a quoted cell runs on to the next line. Put it on one.")
         if any(cells := [cell.strip().removeprefix("'") for cell in row]):
             yield number, cells
 

@@ -15,6 +15,7 @@ from piazzi.ephemeris.constants import DAY_S, J2000_JD
 from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.sites import load_sites
 from piazzi.pipeline.core.grouping import group, run_starts
+from piazzi.pipeline.correction.outliers import MEDIAN_CHI2
 
 Interval = Literal["night", "month", "year"]
 _DATE_UNITS: dict[Interval, str] = {"night": "D", "month": "M", "year": "Y"}
@@ -37,7 +38,7 @@ COLUMNS = (
 # An orbit follows whoever made most of its observations, and so hides their bias and clock.
 _LARGEST_SHARE = 0.5
 # The median χ² of two coordinates, and the χ² beyond which lies one normal error in 3,000.
-_MEDIAN_CHI2, _STRAY_CHI2 = 1.386, 16.0
+_STRAY_CHI2 = 16.0
 _REWEIGHTINGS = 6
 # Fewer nights cannot show how far one differs from the next.
 _FEWEST_NIGHTS = 5
@@ -183,10 +184,10 @@ def _without_strays(own: Pool) -> Mask:
     normals, rights = partials.mT @ partials, np.einsum("ncp,nc->np", partials, residuals)
     prior, chi2 = np.diag(_prior_weights(own)), np.sum(residuals**2, axis=1)
     for _ in range(_REWEIGHTINGS):
-        weights = 1 / (1 + chi2 / max(_MEDIAN_CHI2, np.median(chi2)))
+        weights = 1 / (1 + chi2 / max(MEDIAN_CHI2, np.median(chi2)))
         values = np.linalg.solve(np.tensordot(weights, normals, 1) + prior, weights @ rights)
         chi2 = np.sum((residuals - partials @ values) ** 2, axis=1)
-    kept: Mask = chi2 <= _STRAY_CHI2 * max(1, np.median(chi2) / _MEDIAN_CHI2)
+    kept: Mask = chi2 <= _STRAY_CHI2 * max(1, np.median(chi2) / MEDIAN_CHI2)
     return kept
 
 

@@ -235,9 +235,12 @@ def test_a_mistyped_name_in_a_later_stage_stops_the_run_before_any_fit(config, t
     assert stored(tmp_path / "store", 1) == {}
 
 
-def test_a_forecast_of_the_best_nights_reaches_the_summary(config):
-    nights = "{improve: e, site: G96, first_night: 2024-11-01, last_night: 2024-11-05}"
-    assert "2024-11-0" in reduced(config, "objects=S000001", f"weights.forecast={nights}").summary
+@pytest.mark.parametrize("site", ["G96", "ZZ9"])
+def test_a_forecast_of_the_best_nights_reaches_the_summary(config, site):
+    own = "weighting.sites=[{code: ZZ9, longitude_deg: 249.2, latitude_deg: 32.4}]"
+    nights = f"{{improve: e, site: {site}, first_night: 2024-11-01, last_night: 2024-11-05}}"
+    report = reduced(config, "objects=S000001", own, f"weights.forecast={nights}")
+    assert "2024-11-0" in report.summary
 
 
 def test_exclusions_are_cited_where_they_stand_now(config, tmp_path):

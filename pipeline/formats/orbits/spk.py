@@ -20,6 +20,7 @@ from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.constants import AU_KM, DAY_S, JULIAN_YEAR_DAYS
 from piazzi.ephemeris.errors import InputError, PropagationError
 from piazzi.ephemeris.planets import calendar_date, load_ephemeris
+from piazzi.ephemeris.spk import CHEBYSHEV_POSITIONS, ICRF
 from piazzi.ephemeris.timescales import parse_utc
 from piazzi.ephemeris.trajectory import Trajectory
 from piazzi.pipeline.core.orbit import Orbit
@@ -30,7 +31,7 @@ YEARS_BEFORE, YEARS_AFTER = 1, 10
 _NUMBERED_IDS = 20_000_000
 # JPL's other IDs are serial numbers, which no rule gives. Ours lie above all that NAIF assigns.
 _OWN_IDS = 1_000_000_000
-_BARYCENTRE, _ICRF, _CHEBYSHEV_POSITIONS = 0, 1, 2
+_BARYCENTRE = 0
 
 # A step of the integrator is of degree 9. Short binary fractions keep the nodes' times exact.
 _TERMS = 12
@@ -134,7 +135,7 @@ class Kernel:
             segments = self._segments[page : page + _SUMMARIES_A_RECORD]
             summaries, names = struct.pack("<3d", chain[index + 2], chain[index], len(segments)), ""
             for naif_id, first_s, last_s, first_word, stop_word in segments:
-                kind = naif_id, _BARYCENTRE, _ICRF, _CHEBYSHEV_POSITIONS
+                kind = naif_id, _BARYCENTRE, ICRF, CHEBYSHEV_POSITIONS
                 addresses = offset + first_word + 1, offset + stop_word
                 summaries += struct.pack("<2d6i", first_s, last_s, *kind, *addresses)
                 names += self._names[naif_id].ljust(_NAME_BYTES)

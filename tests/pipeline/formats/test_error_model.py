@@ -72,6 +72,7 @@ def test_the_digest_follows_the_values_and_not_their_order():
         ("0.55", "half", f"line {FIRST_ROW}: own must be a number, not 'half'"),
         ("0.55", "0,55", f"line {FIRST_ROW}: .*decimal comma"),
         ("-0.025", "-250", f"line {FIRST_ROW + 1}: bias_dec_arcsec must be from -100 to 100"),
+        ("\nCCD,", '\n"CCD\n",', f"line {FIRST_ROW}: a quoted cell runs on"),
         ("objects: 12", "objects: -12", "line 4: objects must be from"),
         ("CCD,,", "CCD,,2020", f"line {FIRST_ROW}: the era '2020' is none of"),
         (",night,", ",nite,", f"line {FIRST_ROW - 1}: no column is called 'nite'"),
