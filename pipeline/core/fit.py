@@ -1,5 +1,6 @@
 """The one immutable result of fitting an object. Every output is written from it."""
 
+import math
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
@@ -183,7 +184,7 @@ class Fit:
 
     @property
     def counts(self) -> Counts:
-        used = 0 if self.residuals is None else int(self.residuals.used.sum())
+        used = 0 if self.residuals is None else int(np.count_nonzero(self.residuals.used))
         excluded = len(self.arc.excluded)
         return Counts(len(self.arc) + excluded, used, len(self.arc) - used, excluded)
 
@@ -201,4 +202,4 @@ class Fit:
         if self.residuals is None:
             return None
         values = self.residuals.values[self.residuals.used & self.arc.optical]
-        return float(np.sqrt(np.mean(values**2))) if len(values) else None
+        return math.sqrt(np.vdot(values, values) / values.size) if len(values) else None

@@ -95,16 +95,19 @@ class Orbit:
     def asked(self) -> tuple[str, ...]:
         return tuple(name for name in self.fitted if name not in self.chosen)
 
+    def covariance_with(self, names: tuple[str, ...]) -> Floats | None:
+        """That of only the state and these of `free`."""
+        if self.covariance is None:
+            return None
+        rows = [*range(6), *(6 + self.free.index(name) for name in names)]
+        return self.covariance.take(rows, axis=0).take(rows, axis=1)
+
     def with_rows(self, names: tuple[str, ...]) -> Self:
-        """The same orbit and errors, with a covariance of only the state and these of `free`."""
-        covariance = self.covariance
-        if covariance is not None:
-            rows = [*range(6), *(6 + self.free.index(name) for name in names)]
-            covariance = covariance[np.ix_(rows, rows)]
+        """The same orbit and errors, with only these still `free`."""
         return replace(
             self,
             free=names,
-            covariance=covariance,
+            covariance=self.covariance_with(names),
             chosen=tuple(name for name in self.chosen if name in names),
             undetected=tuple(each for each in self.undetected if each.term in names),
         )

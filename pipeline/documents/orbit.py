@@ -104,13 +104,12 @@ def _finite_matrix(matrix: Floats | None) -> object:
 
 
 def orbit_keys(orbit: Orbit) -> Document:
-    as_asked = orbit.with_rows(orbit.asked)
     return {
         "orbit_id": orbit_id(orbit),
         "state": {
             **state_document(orbit.state),
-            "covariance_names": [*STATE_NAMES, *as_asked.free],
-            "covariance": _finite_matrix(as_asked.covariance),
+            "covariance_names": [*STATE_NAMES, *orbit.asked],
+            "covariance": _finite_matrix(orbit.covariance_with(orbit.asked)),
             "full_covariance": _full_covariance_document(orbit),
         },
         "elements": elements_document(orbit),
