@@ -51,13 +51,14 @@ class Job(NamedTuple):
 
 
 def fit_each(jobs: Sequence[Job], processes: int | None = 1) -> list[Fit]:
-    results = run_each(_fit_without_arc, jobs, processes)
-    return [Fit(job.arc, **fields) for job, fields in zip(jobs, results, strict=True)]
+    """The fit of each job, in order."""
+    results = run_each(_fields_of_fit, jobs, processes)
+    return [Fit(**{"arc": job.arc, **fields}) for job, fields in zip(jobs, results, strict=True)]
 
 
-def _fit_without_arc(job: Job) -> dict[str, Any]:
-    """The arc is most of a fit's bulk, and a worker need not send back what it was given."""
-    return {name: value for name, value in vars(job.fit()).items() if name != "arc"}
+def _fields_of_fit(job: Job) -> dict[str, Any]:
+    """What a worker sends back. The arc is most of the bulk, so it goes only with a fitted size."""
+    return {name: value for name, value in vars(job.fit()).items() if value is not job.arc}
 
 
 def run_each(

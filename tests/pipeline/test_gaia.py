@@ -14,6 +14,7 @@ from piazzi.ephemeris.errors import InputError
 from piazzi.ephemeris.timescales import format_utc
 from piazzi.flows.config import load_config
 from piazzi.pipeline import stages
+from piazzi.pipeline.batch import Job, fit_each
 from piazzi.pipeline.core.observations import Forced
 from piazzi.pipeline.core.settings import FitSettings
 from piazzi.pipeline.error_model.settings import WeightRule
@@ -227,6 +228,12 @@ def test_without_magnitudes_the_residuals_give_the_size():
     [figures] = (caution.figures for caution in fit.warnings if caution.code == "size_fitted")
     assert figures["radius_km"] == pytest.approx(50, abs=3 * figures["sigma_km"])
     assert np.linalg.norm(gaia.errors(fit, 0, "FPR")[0]) < 4
+
+
+def test_a_fit_from_a_batch_keeps_the_size_that_its_orbit_rests_on():
+    [fit] = fit_each([Job(arc_of(sso_observation("FPR", diameter_km=100)), FitSettings())])
+    again_arcsec = linearize(fit.arc, fit.orbit, partials=False).residuals
+    assert 1000 * abs(again_arcsec - fit.residuals.values).max() < 0.01
 
 
 @pytest.mark.parametrize("order", [1, -1])
