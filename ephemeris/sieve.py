@@ -62,9 +62,8 @@ def may_pass(
     ways = np.arange(opening[0], len(days)), np.arange(opening[-1], -1, -1)
     for first in range(0, len(states), _BLOCK):
         rows = slice(first, first + _BLOCK)
-        begun = carry_states(epochs_tdb_days[rows], states[rows], days[opening])[
-            :, :, :3
-        ].transpose(1, 2, 0)
+        carried = carry_states(epochs_tdb_days[rows], states[rows], days[opening])
+        begun = carried[:, :, :3].transpose(1, 2, 0)
         for nodes, positions in zip(ways, (begun, begun[::-1]), strict=True):
             world = bodies, gm, passed, within_au + MARGIN_AU, is_watched
             _follow(np.ascontiguousarray(positions), nodes, *world, near[rows], spans[rows])

@@ -113,7 +113,7 @@ def correct(
 
 
 def fit(arc: Arc, settings: FitSettings, start: Orbit | None = None) -> Fit:
-    """Both of those. With a `start`, roots are sought only if it leaves the orbit in doubt."""
+    """`preliminary` and `correct`. With a `start`, roots are sought only if it leaves doubt."""
     return correct(arc, None if start else preliminary(arc, settings), settings, start)
 
 

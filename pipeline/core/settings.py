@@ -128,9 +128,8 @@ class FitSettings:
 
     def __post_init__(self) -> None:
         checked_law(self.nongrav_law)
-        pushed = any(self.model.nongrav_au_per_day2) or set(self.asked_terms) & set(
-            ACCELERATION_TERMS
-        )
+        fits_a_force = any(term in ACCELERATION_TERMS for term in self.asked_terms)
+        pushed = fits_a_force or any(self.model.nongrav_au_per_day2)
         if DELAY_TERM in self.asked_terms and not pushed:
             raise InputError("DT delays the force of A1, A2 and A3, so it needs one of them.")
 

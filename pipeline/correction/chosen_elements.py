@@ -229,9 +229,8 @@ class _Unknowns:
             if np.linalg.norm(rows @ change) < STRAIGHT_SIGMAS:
                 break
         strayed = np.linalg.norm(self.chart.relative @ (goal - self.chart.vector(values)))
-        return (
-            values if strayed < self.relative_size(point, planned - point.values) + 1e-9 else None
-        )
+        began = self.relative_size(point, planned - point.values)
+        return values if strayed < began + 1e-9 else None
 
 
 class _LeastSquares(Problem[_Point, Floats]):

@@ -232,7 +232,7 @@ class Targets:
         partials, misses, sigmas, offsets = self._linearized(orbit)
         sigmas = np.maximum(sigmas, HELD_WITHIN * np.linalg.norm(partials * scales, axis=1))
         loosened = np.maximum(sigmas, offsets / most_sigmas)
-        is_met = (loosened == sigmas) & ((offsets < sigmas) | (self._is_prior(len(sigmas))))
+        is_met = (loosened == sigmas) & ((offsets < sigmas) | self._is_prior(len(sigmas)))
         return np.column_stack([partials, misses]) / loosened[:, None], bool(is_met.all())
 
     def flattened(self, orbit: Orbit, scales: Floats) -> Orbit:
@@ -254,7 +254,7 @@ class Targets:
         A circle is two conditions, since e may not grow sideways either. So is a flat orbit.
         """
         elements, ephemeris = element_set(self.elements), load_ephemeris(orbit.model.kernels)
-        jacobian, names = np.eye(6 + len(orbit.free)), (*elements.names, *orbit.free)
+        jacobian, names = np.eye(orbit.unknowns), (*elements.names, *orbit.free)
         jacobian[:6, :6] = elements.jacobian(orbit.state, ephemeris)
         rows, misses = [jacobian[names.index(name)] for name in self.names], self.misses(orbit)
         offsets = np.abs(misses).tolist()
@@ -281,7 +281,7 @@ def check_unknowns(constraints: Constraints, orbit: Orbit) -> None:
     named = {*constraints.fixed, *constraints.priors}
     if missing := (named & {*NONGRAV_TERMS}) - {*orbit.free}:
         raise InputError(f"{min(missing)} can be fixed or given a prior only if it is fitted.")
-    if len(constraints.fixed) == 6 + len(orbit.free):
+    if len(constraints.fixed) == orbit.unknowns:
         raise InputError("Every element is fixed. Ask for that orbit's residuals instead.")
 
 

@@ -176,6 +176,7 @@ def settle(
 
 
 def checked_equations(arc: Arc, orbit: Orbit, budget: Budget) -> Equations:
+    """The equations of a new integration, charged to the budget and sure to be finite."""
     budget.spend()
     path = path_to_fit(orbit, arc.tdb_days[0], arc.tdb_days[-1])
     equations = equations_along(arc, orbit, path, orbit.unknowns)

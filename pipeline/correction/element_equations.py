@@ -37,10 +37,10 @@ class ElementEquations:
 
     @classmethod
     def of(cls, fit: Fit, elements: str, orbit: Orbit | None = None) -> Self:
-        """`orbit` stands in for the fit's own, to free more parameters."""
+        """The equations at the fit's orbit, or at an `orbit` with more parameters free."""
         fitted, residuals = solved(fit)
         orbit, used = orbit or fitted, residuals.used
-        chosen, jacobian = element_set(elements), np.eye(6 + len(orbit.free))
+        chosen, jacobian = element_set(elements), np.eye(orbit.unknowns)
         jacobian[:6, :6] = chosen.jacobian(orbit.state, load_ephemeris(orbit.model.kernels))
         arc = fit.arc[used]
         names = *chosen.names, *orbit.free

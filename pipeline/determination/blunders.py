@@ -9,6 +9,7 @@ import numpy as np
 
 from piazzi.ephemeris.arrays import Floats, Mask
 from piazzi.ephemeris.constants import ARCSEC_RAD, AU_KM, DAY_S
+from piazzi.ephemeris.earth import ROTATION_RAD_PER_DAY
 from piazzi.ephemeris.errors import PiazziError, PropagationError
 from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.sites import EARTH_RADIUS_KM
@@ -18,7 +19,6 @@ from piazzi.pipeline.correction.differential import Solution, correct
 from piazzi.pipeline.correction.iteration import Budget
 from piazzi.pipeline.measurement.equations import equations_along
 
-_TURNS_A_DAY = 1.00273781
 _HOUR_DAYS, _MINUTE_DAYS = 1 / 24, 1 / 1440
 # A mended night fits if it adds no more to χ² than its own equations do, and this.
 _MENDED_CHI2 = 10.0
@@ -87,7 +87,7 @@ def _earlier(night: Arc, days: float, solution: Solution) -> Arc:
     earth = ephemeris.states("earth", night.tdb_days)
     offsets = np.hstack([night.observer_au, night.observer_au_per_day]) - earth
     if np.linalg.norm(offsets[:, :3], axis=1).max() < 1.01 * EARTH_RADIUS_KM / AU_KM:
-        turn = np.exp(-1j * math.tau * _TURNS_A_DAY * days)
+        turn = np.exp(-1j * ROTATION_RAD_PER_DAY * days)
         turned = turn * (offsets[:, ::3] + 1j * offsets[:, 1::3])
         offsets[:, ::3], offsets[:, 1::3] = turned.real, turned.imag
     observer = ephemeris.states("earth", times) + offsets

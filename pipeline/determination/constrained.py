@@ -13,7 +13,6 @@ import numpy as np
 
 from piazzi.ephemeris.arrays import Floats
 from piazzi.ephemeris.errors import InputError, PiazziError, PropagationError
-from piazzi.ephemeris.planets import load_ephemeris
 from piazzi.ephemeris.state import State
 from piazzi.pipeline.core.arc import Arc
 from piazzi.pipeline.core.orbit import Orbit
@@ -32,11 +31,12 @@ from piazzi.pipeline.correction.iteration import Budget
 from piazzi.pipeline.determination.quality import RIVAL_CHI2, cost, is_rival
 from piazzi.pipeline.determination.uncertainty import (
     SAMPLE_COUNT,
+    ranged_states,
     shares_of_samples,
     suits_ranging,
     with_cloud,
 )
-from piazzi.pipeline.preliminary.ranging import profile_states, sample_orbits, stratified
+from piazzi.pipeline.preliminary.ranging import profile_states, stratified
 from piazzi.pipeline.solvers.methods import LEAST_SQUARES
 
 _POOL_SIZE, _STARTS_FROM_THE_POOL = 3000, 30
@@ -107,9 +107,7 @@ def _pool(
     """
     orbit, used, states = free.orbit, arc[free.used], list(free.orbit.samples)
     if states and suits_ranging(used, loose=True):
-        where = {"near": orbit.state, "tdb_days": orbit.state.tdb_days, "model": orbit.model}
-        ephemeris = load_ephemeris(orbit.model.kernels)
-        states = sample_orbits(used, ephemeris, _POOL_SIZE, 0, **where) or states  # type: ignore[arg-type]
+        states = ranged_states(used, orbit, _POOL_SIZE) or states
     known = {}
     for index, state in enumerate(states):
         with suppress(InputError):  # Not every orbit has every set of elements.

@@ -247,7 +247,10 @@ def _has_orbit(search: Search) -> bool:
 
 
 def _account(nights: Nights, search: Search) -> Account:
-    """A night left out costs the same however many observations it has, beyond their noise."""
+    """The account that a search's best solution gives, and its cost.
+
+    A night left out costs the same however many observations it has, beyond their noise.
+    """
     arc, solution = nights.arc, search.solutions[0]
     left_out = nights.left_out(solution)
     total = misfit(nights.without(*left_out) if left_out else arc, solution, nights.noisiness)
@@ -284,7 +287,10 @@ def _suspects(nights: Nights, first: Account | None) -> dict[int, bool]:
 
 
 def _account_without(search: Search, nights: Nights, night: int, is_far: bool) -> list[Account]:
-    """None unless an orbit then explains the rest. All the nights share one more budget."""
+    """The account that blames this night, if an orbit then explains the rest.
+
+    All the nights share one more budget.
+    """
     limits, share = search.settings.budget, 1 / _FEW_NIGHTS
     budget = Budget(limits.max_integrations * share, limits.max_seconds * share)
     again = search.afresh(nights.without(night), budget)

@@ -77,9 +77,8 @@ class Estimate(NamedTuple):
 def _squared_sigmas(values: Floats, covariance: Floats) -> Floats:
     sigmas = np.sqrt(covariance.diagonal(axis1=-2, axis2=-1))
     scores, correlation = values / sigmas, covariance / sigmas[..., None] / sigmas[..., None, :]
-    return np.asarray(
-        np.vecdot(scores, np.vecdot(np.linalg.pinv(correlation), scores[..., None, :]))
-    )
+    weighted = np.vecdot(np.linalg.pinv(correlation), scores[..., None, :])
+    return np.asarray(np.vecdot(scores, weighted))
 
 
 def is_telling(arc: Arc) -> bool:
@@ -107,7 +106,10 @@ def linear_solution(
 
 
 def _equations(arc: Arc, orbit: Orbit, bare: Solution | None) -> Equations:
-    """`bare` is the same orbit with fewer terms free, whose integration may have spared one."""
+    """The equations at `orbit`, with no new integration if the last one or `bare`'s will serve.
+
+    `bare` must have the same state, and fewer terms free. Its path may have a spare column.
+    """
     wider = bare.equations.wider if bare else None
     path = wider.path if wider else None
     if wider and path and path.parameters == orbit.free and path.model == orbit.model:

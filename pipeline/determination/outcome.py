@@ -181,7 +181,10 @@ def _without_self(model: ForceModel, state: State) -> ForceModel:
 
 
 def _formed_at(arc: Arc, solution: Solution, state: State, is_same_orbit: bool = False) -> Solution:
-    """The equations are formed anew, so that the saved orbit gives the saved residuals."""
+    """The solution at another state, with new equations, so that its residuals are that orbit's.
+
+    If the state is only the same orbit at another epoch, the path in hand may spare an integration.
+    """
     orbit = replace(solution.orbit, state=state, model=_without_self(solution.orbit.model, state))
     path, shift = solution.equations.path, solution.equations.shift
     if path and is_same_orbit and path.model is orbit.model:

@@ -124,7 +124,10 @@ def cautions(arc: Arc, solution: Solution) -> Iterator[Caution]:
 
 
 def may_be_an_alias(arc: Arc, solution: Solution) -> bool:
-    """Some orbit joins any three distant nights, and their motions check it only weakly."""
+    """Whether another count of revolutions may fit too.
+
+    Some orbit joins any three distant nights, and their motions check it only weakly.
+    """
     times = arc.tdb_days[solution.used]
     if times[-1] - times[0] < 2 * JULIAN_YEAR_DAYS:
         return False
@@ -168,7 +171,10 @@ def misfit(arc: Arc, solution: Solution, noisiness: float = 1.0) -> float:
 
 
 def excess(arc: Arc, best: Solution) -> float:
-    """Where even the best orbit fits worse than the tails allow, χ² tells less between orbits."""
+    """The factor, 1 or more, by which the best orbit's χ² exceeds what the tails allow.
+
+    A difference in χ² then tells so much less between orbits.
+    """
     return max(best.chi2 / arc.typical_tails / max(best.freedom, 1), 1.0)
 
 
@@ -179,7 +185,7 @@ def cost(arc: Arc, solution: Solution) -> float:
 
 
 def is_rival(arc: Arc, solution: Solution, best: Solution) -> bool:
-    """An interstellar orbit is improbable, but if it fits as well, the user is told of it."""
+    """Whether it fits about as well as the best. An interstellar orbit counts, though unlikely."""
     close = misfit(arc, solution) < misfit(arc, best) + RIVAL_CHI2 * excess(arc, best)
     return close and is_conceivable(solution) and solution.converged
 
@@ -198,7 +204,10 @@ def _escape_speed_km_s(orbit: Orbit) -> float:
 def same_orbit(first: Solution, second: Solution) -> bool:
     """Whether each lies within a few sigma of the other, along the other's weakest axis."""
     try:
-        return _sigmas_from(first, second.orbit) < _SAME_SIGMAS > _sigmas_from(second, first.orbit)
+        return (
+            _sigmas_from(first, second.orbit) < _SAME_SIGMAS
+            and _sigmas_from(second, first.orbit) < _SAME_SIGMAS
+        )
     except PropagationError:
         return False
 

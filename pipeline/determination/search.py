@@ -149,9 +149,8 @@ class Search:
         arc, budget, rows = self.arc, self.budget, usable(self.arc)
         epoch = float(arc.tdb_days.mean())
         for state in linking_states(arc[rows], self._blank.model, epoch, budget.spend):
-            found = settle(
-                arc, replace(self._blank, state=state, free=()), rows.astype(float), budget
-            )
+            start = replace(self._blank, state=state, free=())
+            found = settle(arc, start, rows.astype(float), budget)
             if found:
                 equations, scales = found.equations, found.adjustment.scales
                 used = rows & select(arc, equations, scales, self.settings.rejection)[0]

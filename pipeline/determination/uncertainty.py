@@ -69,13 +69,19 @@ def nonlinearity(arc: Arc, solution: Solution) -> str:
 
 
 def _is_foreseen(solution: Solution, step: Floats, moved: Equations) -> bool:
-    """If so, the opposite step is too, since what bends the residuals goes as its square."""
+    """Whether the linear equations foresaw the residuals after this step.
+
+    If so they foresee the opposite step too, since what bends the residuals goes as its square.
+    """
     misses = (moved.weighted_residuals - solution.equations.after(step).weighted_residuals).ravel()
     return bool(misses @ misses < _FORESEEN_SIGMAS**2)
 
 
 def _weakest_axis(solution: Solution) -> Floats:
-    """With DT held. It multiplies the accelerations, and so bends χ² however sure the path is."""
+    """One sigma along the weakest axis, with DT held.
+
+    DT multiplies the accelerations, and so bends χ² however sure the path is.
+    """
     adjustment, free = solution.adjustment, solution.orbit.free
     if DELAY_TERM not in free:
         return adjustment.sigma_axes[:, -1]
@@ -92,25 +98,30 @@ def draw_samples(arc: Arc, solutions: list[Solution]) -> tuple[State, ...]:
     They are to hold the truth, so their errors include the allowance for tails.
     """
     best = solutions[0]
-    state, model, used = best.orbit.state, best.orbit.model, arc[best.used]
+    used = arc[best.used]
     loose = best.adjustment.weakest_sigma > _RANGING_SIGMA or len(solutions) > 1
-    if suits_ranging(used, loose):
-        ephemeris = load_ephemeris(model.kernels)
-        where = {"near": state, "tdb_days": state.tdb_days, "model": model}
-        if samples := sample_orbits(used, ephemeris, SAMPLE_COUNT, 0, **where):  # type: ignore[arg-type]
-            return tuple(samples)
+    if suits_ranging(used, loose) and (samples := ranged_states(used, best.orbit, SAMPLE_COUNT)):
+        return tuple(samples)
 
     wanted = SAMPLE_COUNT
     if best.adjustment.weakest_sigma > FIRM_SIGMA or len(solutions) > 1:
         steps = len(best.orbit.trajectory(*used.tdb_days[[0, -1]]).step_edges_tdb_days)
         wanted = int(np.clip(_MOST_STEPS / steps, _FEWEST_SAMPLES, SAMPLE_COUNT))
-    counts = shares_of_samples(
-        [cost(arc, solution) / excess(arc, best) for solution in solutions], wanted
-    )
+    costs = [cost(arc, solution) / excess(arc, best) for solution in solutions]
+    counts = shares_of_samples(costs, wanted)
     random, drawn = np.random.default_rng(0), list[State]()
     for solution, count in zip(solutions, counts, strict=True):
         drawn += _resampled(arc, solution, count, random)
-    return best.orbit.carry(tuple(drawn), state.tdb_days)
+    return best.orbit.carry(tuple(drawn), best.orbit.state.tdb_days)
+
+
+def ranged_states(used: Arc, orbit: Orbit, count: int) -> list[State]:
+    """Samples by ranging, at the epoch and under the forces of an orbit that fits."""
+    state, model = orbit.state, orbit.model
+    ephemeris = load_ephemeris(model.kernels)
+    return sample_orbits(
+        used, ephemeris, count, seed=0, near=state, tdb_days=state.tdb_days, model=model
+    )
 
 
 def suits_ranging(used: Arc, loose: bool) -> bool:
@@ -153,7 +164,11 @@ def _distances(states: tuple[State, ...], centre: Floats, solution: Solution) ->
 
 
 def with_cloud(orbit: Orbit, samples: tuple[State, ...], rivals: tuple[State, ...]) -> Orbit:
-    """Attach the samples, and widen the covariance in any direction in which they outgrow it."""
+    """The orbit with its samples and rivals.
+
+    The samples' scatter about it becomes the state's covariance if there are rivals, or if the two
+    differ in the variance of the position by a factor of two, either way.
+    """
     covariance = orbit.covariance
     if covariance is not None and len(samples) > 6:
         apart = np.array([sample.vector for sample in samples]) - orbit.state.vector

@@ -40,6 +40,7 @@ _BY_PATTERN = {
 _RANGES = {n: ends for key, ends in _BY_PATTERN.items() for n in _DEFAULTS if re.search(key, n)}
 _DELIMITERS = ",;\t|"
 _REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments")
+_UNKNOWN_KIND = "%s, line %s: the kind %r is not CCD, survey, spacecraft, coma or a known mode."
 _KEY = re.compile(r"#\s*(\w+)\s*:\s*(.*)")
 
 
@@ -87,10 +88,7 @@ def parse_model(text: str, source: str) -> ErrorModel:
                 raise InputError(f"line {first} is for the same observations. Keep one of the two.")
     for number, term in terms.values():
         if term.kind.lower() not in _KINDS:
-            message = (
-                "%s, line %s: the kind %r is not CCD, survey, spacecraft, coma or a known mode."
-            )
-            logging.getLogger("piazzi").warning(message, source, number, term.kind)
+            logging.getLogger("piazzi").warning(_UNKNOWN_KIND, source, number, term.kind)
     return ErrorModel(tuple(term for _, term in terms.values()), **keys)
 
 

@@ -148,9 +148,8 @@ class Sources:
         np.add.at(by_class, (classes, traits[numbers]), logs[numbers])
         total = np.zeros((len(self.base), RA_TO_DEC + 1))
         for trait in np.flatnonzero(self.traits.any(axis=0)):
-            total += self.traits[:, trait, None] * by_class[:, trait].take(
-                self.classes.codes, axis=0
-            )
+            of_entries = by_class[:, trait].take(self.classes.codes, axis=0)
+            total += self.traits[:, trait, None] * of_entries
         return total
 
     def variances(self, log_factors: Floats) -> Floats:

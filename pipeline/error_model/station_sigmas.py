@@ -26,7 +26,7 @@ import numpy as np
 
 from piazzi.ephemeris.arrays import Floats, Texts
 from piazzi.ephemeris.constants import JULIAN_YEAR_DAYS
-from piazzi.pipeline.core.codes import OCCULTATION_STATIONS
+from piazzi.pipeline.core.codes import GAIA_STATION, OCCULTATION_STATIONS
 from piazzi.pipeline.core.grouping import Groups, group, group_jointly
 from piazzi.pipeline.core.observations import Observations
 
@@ -191,7 +191,7 @@ def likely_mode(station: str, year: float) -> str:
 
 def _clock_error_s(station: str, mode: str, year: float) -> float:
     """A computer's clock is good to a second; the middle of a plate's exposure is not."""
-    if mode == "OCC" or station in ("248", "258"):
+    if mode == "OCC" or station in ("248", GAIA_STATION):
         return 0.0  # the timing is the measurement, and its error is already in the sigmas
     if mode in ("PHO", "MIC"):
         return 10.0 if year >= 1950 else 30.0

@@ -68,11 +68,13 @@ class Equations(NamedTuple):
         return self.origin if self.shift is None else None
 
     def part(self, rows: slice) -> "Equations":
+        """Those of some rows alone. They have no `origin`, since that has all the rows."""
         shared = self.shared and self.shared.part(rows)
         columns = (column[rows] for column in self[:-4])
         return Equations._make([*columns, shared, self.path, self.shift, None])
 
     def narrowed(self, unknowns: int) -> "Equations":
+        """In only the first so many unknowns. The rest stay at hand in `wider`."""
         if unknowns == self.partials.shape[2]:
             return self
         augmented = self.augmented.take([*range(unknowns), -1], axis=2)
@@ -146,14 +148,17 @@ def linearize(arc: Arc, orbit: Orbit, partials: bool = True) -> Equations:
 def path_to_fit(
     orbit: Orbit, first_tdb_days: float, last_tdb_days: float, begun: Trajectory | None = None
 ) -> Trajectory:
-    """With a spare column for A2. Nearly every asteroid would else need an integration for it."""
+    """The orbit's path with its partials, and a spare column for A2 if no parameter is free.
+
+    Nearly every asteroid is tested for A2, which would otherwise take another integration.
+    """
     return orbit.trajectory(first_tdb_days, last_tdb_days, orbit.free or (YARKOVSKY_TERM,), begun)
 
 
 def equations_along(
     arc: Arc, orbit: Orbit, trajectory: Trajectory, unknowns: int | None = None
 ) -> Equations:
-    """In the first so many `unknowns`, or in all that the trajectory has."""
+    """The equations on a path in hand: in the first so many `unknowns`, or in all that it has."""
     geometry = arc.tdb_days, arc.observer_au, arc.observer_au_per_day, arc.sun_au
     positions = observe(trajectory, *geometry, bend_light=True, unknowns=unknowns)
     residuals, has_radar = _differences(

@@ -64,7 +64,11 @@ class SharedErrors:
         return SharedErrors(self._groups, loads)
 
     def whiten(self, table: Floats, weights: Floats) -> Floats:
-        """A weight divides the row's own variance. Rows beyond the arc's share nothing."""
+        """The table as independent equations of unit weight.
+
+        A weight divides the row's own variance. Rows beyond the arc's share nothing. Results are
+        kept by the table's identity, so neither it nor they may be written to afterwards.
+        """
         key = weights.tobytes()
         for known, known_key, whitened in self._recent:
             if known is table and known_key == key:

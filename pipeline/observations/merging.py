@@ -297,14 +297,10 @@ def _of_one_exposure(pairs: _Pairs) -> Mask:
     same_digits = _days_apart(a, b) * DAY_S < rounding_s.min(axis=0) / 2
     in_burst = np.isin([pairs.first, pairs.second], _bursts(pairs)).any(axis=0)
     # Within one file nothing says that a row is a correction, so more is asked.
-    to_the_minute = np.isnan(a.precision_time_days) & (
-        np.round(a.utc_day_fraction * 1440, 6) % 1 == 0
-    )
-    steps = (
-        15 * np.fmax(a.precision_ra_s, b.precision_ra_s),
-        a.precision_dec_arcsec,
-        b.precision_dec_arcsec,
-    )
+    minutes = np.round(a.utc_day_fraction * 1440, 6)
+    to_the_minute = np.isnan(a.precision_time_days) & (minutes % 1 == 0)
+    ra_step_arcsec = 15 * np.fmax(a.precision_ra_s, b.precision_ra_s)
+    steps = ra_step_arcsec, a.precision_dec_arcsec, b.precision_dec_arcsec
     doubtful = in_burst | to_the_minute | (np.array(steps) > _COARSE_ARCSEC).any(axis=0)
     one_instant = timed & np.where(a.file == b.file, ~doubtful, same_digits | ~in_burst)
     imaged = (a.kind == Kind.OPTICAL) & ~a.is_occultation() & (a.station != _HIPPARCOS)

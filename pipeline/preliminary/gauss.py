@@ -31,9 +31,8 @@ def gauss(triplet: Sightings) -> Iterator[Finding]:
         if min(first_au, middle_au, last_au) <= 0:
             yield Finding(triplet, None, BEHIND, r, middle_au)
         elif (vector := refine(triplet, first_au, last_au)) is None:
-            yield Finding(
-                triplet, None, "no conic near it meets the three observations", r, middle_au
-            )
+            reason = "no conic near it meets the three observations"
+            yield Finding(triplet, None, reason, r, middle_au)
         else:
             yield Finding(triplet, vector)
 

@@ -145,10 +145,8 @@ def _smooth_profile(scan: RangeScan, near: State | None) -> ScanNodes:
     """`near` is called in only if it leads to a minimum that the scan has missed."""
     nodes = _unguided_profile(scan)
     if near is not None and len(trial := _trial_of(scan, near)):
-        [cost], row = (
-            scan.adjust(trial).cost,
-            int(nodes.log_range.searchsorted(trial[0, LOG_RANGE])),
-        )
+        [cost] = scan.adjust(trial).cost
+        row = int(nodes.log_range.searchsorted(trial[0, LOG_RANGE]))
         beside = nodes.cost[max(row - 1, 0) : row + 1].min()
         if cost < min(beside - SMOOTH_CHI2, nodes.cost.min() + NEGLIGIBLE_CHI2):
             return _profile(scan, smooth=True, near=near)
@@ -166,9 +164,8 @@ def profile_states(arc: Arc, model: ForceModel, tdb_days: float) -> list[State]:
     ephemeris = load_ephemeris(model.kernels)
     scan = RangeScan.of(arc, usable_rows(arc, MOST_OBSERVATIONS), ephemeris)
     nodes = _profile(scan, smooth=False)
-    return _states_at(
-        tdb_days, scan, nodes.take(np.flatnonzero(nodes.cost < math.inf)), ephemeris, None
-    )
+    possible = nodes.take(np.flatnonzero(nodes.cost < math.inf))
+    return _states_at(tdb_days, scan, possible, ephemeris, None)
 
 
 def _profile(scan: RangeScan, *, smooth: bool, near: State | None = None) -> ScanNodes:
@@ -293,10 +290,9 @@ def _states_at(
 ) -> list[State]:
     days = tdb_days - scan.from_sun.tdb_days
     origins = [center_states(name, np.array([tdb_days]), ephemeris)[1][0] for name in CENTERS]
+    rows = zip(samples.zone, samples.vectors, samples.log_range, strict=True)
     states = []
-    for zone, vector, log_range in zip(
-        samples.zone, samples.vectors, samples.log_range, strict=True
-    ):
+    for zone, vector, log_range in rows:
         view, moved = scan.views[zone], None
         perturbed = log_range < math.log(CONIC_BEYOND_AU) or abs(days) > CONIC_WITHIN_DAYS
         if model is not None and days and perturbed:

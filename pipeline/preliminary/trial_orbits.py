@@ -133,12 +133,10 @@ def _adjust(
             for _ in range(MAX_RETREATS):
                 for unknown in range(6):
                     varied[unknown] = trial[unknown] + length * step[unknown]
-                reached, length = (
-                    _evaluate(table, center, varied, pull, equations, path),
-                    length / 3,
-                )
+                reached = _evaluate(table, center, varied, pull, equations, path)
                 if reached < cost:
                     break
+                length /= 3
             if not reached < cost:
                 break
             cost = reached
@@ -305,9 +303,9 @@ def _disturbance(center: Floats, start: Vector, end: Vector) -> tuple[Vector, Ve
     a + bs + cs², where s runs from 0 to 1 along the path.
     """
     body_first, body_last = vector_at(center, THIRD_FIRST), vector_at(center, THIRD_LAST)
-    chord = combine(
-        1.0, combine(1.0, end, -1.0, body_last), -1.0, combine(1.0, start, -1.0, body_first)
-    )
+    from_first = combine(1.0, start, -1.0, body_first)
+    from_last = combine(1.0, end, -1.0, body_last)
+    chord = combine(1.0, from_last, -1.0, from_first)
     gm, blur2 = center[THIRD_GM], BLUR**2 * dot(chord, chord)
     first, last = _tide(gm, start, body_first, blur2), _tide(gm, end, body_last, blur2)
     halfway = combine(0.5, start, 0.5, end), combine(0.5, body_first, 0.5, body_last)
