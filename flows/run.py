@@ -41,7 +41,7 @@ from piazzi.flows.planning.plan import (
 from piazzi.flows.sources.mpc import ServiceUnavailableError
 from piazzi.flows.sources.reading import SourceReader
 from piazzi.flows.store import attention
-from piazzi.flows.store.findings import of_reduction
+from piazzi.flows.store.findings import of_reduction, run_cut_short
 from piazzi.flows.store.methods import methods_used
 from piazzi.flows.store.observations import observations_pack, stored_astrometry
 from piazzi.flows.store.packs import FIT, MASS, OBSERVATIONS, RISK, Result, pack
@@ -251,8 +251,9 @@ class Reducing:
 
     def _tell_of_lapses(self) -> None:
         """At once, since what killed the last run may kill this one."""
-        attention.catch_up(self.store, self.config.name)
-        if any(of_reduction(self.store, self.config.name)):
+        store, name = self.store, self.config.name
+        attention.catch_up(store, name)
+        if any(of_reduction(store, name)) or run_cut_short(store, name):
             send_alerts(self.config, events=self.linked)
 
     def _describe_setup(self) -> None:

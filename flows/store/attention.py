@@ -1,7 +1,8 @@
 """The one list of what needs attention. An item stands until its cause is gone.
 
 Whatever shows or sends the list takes it from here. A reader also works out what no writer has
-recorded yet: a run that was missed or killed, and the findings of a run of format 1.
+recorded yet: a run that was missed or killed, the impacts of one that was cut short, and the
+findings of a run of format 1.
 """
 
 import sqlite3
@@ -70,7 +71,12 @@ def standing(store: StoreReader, reduction: str | None = None) -> list[Item]:
             item = known.get(found.identity) or _unrecorded(name, found, _newest(store, name))
             listed.append((item, found))
         if run := _unassessed(store, name):
-            listed += _worked_out(store, run)
+            worked_out = _worked_out(store, run)
+            listed += worked_out
+            known |= {finding.identity: item for item, finding in worked_out}
+        if run := findings.run_cut_short(store, name):
+            new = (each for each in findings.impacts_of(store, run) if each.identity not in known)
+            listed += [(_unrecorded(name, each, run.id), each) for each in new]
     return _worst_first(listed)
 
 
@@ -105,7 +111,7 @@ def catch_up(store: StoreWriter, reduction: str | None = None) -> None:
         with store.database.transaction() as connection:
             lapses = findings.of_reduction(store, name)
             _settle(connection, name, _newest(store, name), _recorded(store, name, LAPSES), lapses)
-            if run := findings.lapsed_run(store, name):
+            if run := findings.run_cut_short(store, name):
                 impacts = _recorded(store, name, {Kind.IMPACT})
                 found = [*(each for _, each in impacts), *findings.impacts_of(store, run)]
                 _settle(connection, name, run.id, impacts, found)

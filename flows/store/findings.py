@@ -96,8 +96,9 @@ def of_run(
     for each in standing:  # First, so that newer words for the same finding replace these.
         # An object that is missing while a source cannot be read may be in that source.
         is_unread = unread and each.object in gone
-        is_silent = each.kind == Kind.IMPACT and (each.stage, each.object) not in threats
-        if is_unread or (is_silent and _is_undecided(store, run, each)):
+        name = home_of(str(each.object))
+        is_silent = each.kind == Kind.IMPACT and (each.stage, name) not in threats
+        if is_unread or (is_silent and _is_undecided(store, run, each.stage or FIT, name)):
             yield each
     yield from gone.values()
     yield from (problem(Kind.SOURCE_FAILED, text, _FIX_SOURCE) for text in unread)
@@ -110,21 +111,34 @@ def impacts_of(store: StoreReader, run: Run) -> list[Finding]:
     return [each for each in _of_documents(store, run.id) if each.kind == Kind.IMPACT]
 
 
-def lapsed_run(store: StoreReader, name: str) -> Run | None:
-    """The last run that failed or was killed, unless a later one has all its results."""
-    query = "SELECT id FROM runs WHERE name = ? ORDER BY id DESC"
-    for run in (store.run(row[0]) for row in store.database.rows(query, (name,))):
+def run_cut_short(store: StoreReader, name: str) -> Run | None:
+    """The last run that stored fits and then failed, was killed or was told to stop."""
+    ended = (run for run in _unfinished_runs(store, name) if run.status != Status.RUNNING)
+    return next((run for run in ended if run.objects and run.attention is None), None)
+
+
+def _lapsed_run(store: StoreReader, name: str) -> Run | None:
+    """The last run that failed or was killed."""
+    for run in _unfinished_runs(store, name):
         killed = run.status == Status.INTERRUPTED and run.seconds is None
         if killed or run.status == Status.FAILED:
             return run
-        if run.status == Status.COMPLETED or run.attention is not None:
-            break
     return None
+
+
+def _unfinished_runs(store: StoreReader, name: str) -> Iterator[Run]:
+    """Newest first, back to the last that has all its results."""
+    query = "SELECT id FROM runs WHERE name = ? ORDER BY id DESC"
+    for run in (store.run(row[0]) for row in store.database.rows(query, (name,))):
+        if run.status != Status.COMPLETED:
+            yield run
+        if run.status == Status.COMPLETED or run.attention is not None:
+            return
 
 
 def of_reduction(store: StoreReader, name: str) -> Iterator[Finding]:
     """Its last run failed or was killed, or the one that was due never began."""
-    if run := lapsed_run(store, name):
+    if run := _lapsed_run(store, name):
         what = f"failed: {run.message}" if run.status == Status.FAILED else "was killed."
         advice = "The orbits are still those of the last completed run. The next run resumes it."
         yield problem(Kind.RUN_FAILED, f"Run {run.id} {what}", advice)
@@ -228,13 +242,14 @@ def _has_returned(store: StoreReader, run: Run, jump: Finding) -> bool:
     return shift is not None and shift <= NOTABLE_SIGMAS
 
 
-def _is_undecided(store: StoreReader, run: Run, impact: Finding) -> bool:
+def _is_undecided(store: StoreReader, run: Run, stage: str, name: str) -> bool:
     """A fit or a search that fails or is cut short does not rule an impact out."""
-    name = str(impact.object)
     if (fit := store.documents(run.id, FIT, [name]).get(name)) is None:
         return False
-    search = store.documents(run.id, impact.stage or FIT, [name]).get(name, {})
-    if impact.stage != FIT:
+    if not Outcome(fit["outcome"]).succeeded:
+        return True
+    if stage != FIT:
+        search = store.documents(run.id, stage, [name]).get(name, {})
         return "error" in search or search.get("complete") is False
     return fit.get("impact_probability") is None
 

@@ -13,6 +13,7 @@ import pytest
 import piazzi
 from benchmarks.flow import simulated_objects
 from piazzi.flows.config import load_config
+from piazzi.flows.run import Reducing
 from piazzi.flows.store.attention import undelivered
 from piazzi.flows.store.writer import StoreWriter
 from piazzi.pipeline.formats.astrometry.writing import write_astrometry
@@ -139,6 +140,19 @@ def test_an_impact_is_sent_though_its_run_fails_after_the_fit(config, tmp_path, 
     assert len(hook.heard) == 1
 
 
+def test_an_impact_is_raised_though_its_runs_are_stopped(config, tmp_path, data, hook, monkeypatch):
+    def stop(_):
+        raise KeyboardInterrupt
+
+    add_impactor(tmp_path, data)
+    monkeypatch.setattr(Reducing, "finish", stop)
+    for _ in range(2):
+        with pytest.raises(KeyboardInterrupt):
+            reduced(config, f"notify={hook.url}")
+        assert piazzi.attention(store=tmp_path / "store").kind.tolist() == ["impact"]
+    assert hook.times_told_of("2008 TC3: IMPACT") == 1
+
+
 def test_an_acknowledgement_outlasts_a_spoilt_file(config, tmp_path):
     path = add_failure(tmp_path)
     piazzi.acknowledge(all=True, store=reduced(config).store)
@@ -159,6 +173,30 @@ def test_neither_a_spoilt_file_nor_a_failed_fit_clears_an_impact(config, tmp_pat
     failed = reduced(config)
     assert [kind for kind, _ in kinds(failed)] == ["impact", "fit_failed"]
     assert spoilt.attention[0] == failed.attention[0] == impact
+
+
+def test_a_new_name_clears_an_impact_only_with_a_sound_fit(config, tmp_path, data):
+    path = add_impactor(tmp_path, data)
+    whole, renamed = path.read_text(), "reading.identities={'900001': ['2008 TC3']}"
+    reduced(config)
+    path.write_text(whole.splitlines()[0])
+    assert kinds(reduced(config, renamed)) == [("impact", "2008 TC3"), ("fit_failed", "900001")]
+    path.write_text(whole)
+    assert kinds(reduced(config, renamed)) == [("impact", "900001")]
+
+
+def test_an_orbit_that_fits_only_part_of_its_arc_clears_no_impact(config, tmp_path, data):
+    """The impactor's name passes to a harmless orbit, a third of whose observations are wrong."""
+    path = add_impactor(tmp_path, data)
+    reduced(config)
+    table = simulated_objects([2], range(0, 24, 2), 12)
+    rows = np.arange(len(table))
+    errors_rad = np.radians(0.1) * (rows % 3 == 1) * np.cos(rows)
+    table = replace(table, dec_rad=table.dec_rad + errors_rad)
+    path.write_text(write_astrometry(table, "psv").replace("S000002", "2008 TC3"))
+    report = reduced(config)
+    assert report.outcomes == {"converged": 1, "partial": 1}
+    assert kinds(report)[0] == ("impact", "2008 TC3")
 
 
 def test_an_export_that_fails_is_one_item_however_often(config, tmp_path):
