@@ -23,7 +23,7 @@ from piazzi.flows import artifacts
 from piazzi.flows.alerts import send_alerts, tell_of_failure
 from piazzi.flows.config import Config
 from piazzi.flows.config.sections import Source
-from piazzi.flows.execution.chunk import Chunk, ChunkResults, noted_warnings
+from piazzi.flows.execution.chunk import LOST, Chunk, ChunkResults, noted_warnings
 from piazzi.flows.execution.progress import progress_bar
 from piazzi.flows.execution.signals import stopping_on_signals
 from piazzi.flows.execution.workers import DIED, Workers, uncached_task
@@ -67,7 +67,6 @@ TEST_BODY_FITS = 5.0
 # So each object is taken to cost a share of one long search.
 RISK_SECONDS, MOST_RISK_SECONDS_AN_OBJECT = 30.0, 0.5
 
-_LOST: Document = {"error": "the process that worked on it died", "failed": True}
 _LASTING_ERRORS = (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError)
 
 
@@ -217,7 +216,7 @@ class Reducing:
             self._heed_signals()
             documents = dict(zip(stage.subjects, found, strict=True))
             results = (
-                Result(key, each, reusable=each is not _LOST) for key, each in documents.items()
+                Result(key, each, reusable=each is not LOST) for key, each in documents.items()
             )
             packed = pack(name, results)
         else:
@@ -233,7 +232,7 @@ class Reducing:
         """A user's stage of the whole run, in a worker, so that its crash costs only itself."""
         self.workers.engage(0.0)
         return [
-            _LOST if found is DIED else found for _, found in self.workers.each(task, [self.fits()])
+            LOST if found is DIED else found for _, found in self.workers.each(task, [self.fits()])
         ]
 
     def finish(self) -> RunReport:

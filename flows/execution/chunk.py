@@ -45,6 +45,8 @@ Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 Stored = tuple[Document, Columns | None]
 
+LOST: Document = {"error": "the process that worked on it died", "failed": True}
+
 _listening = threading.local()
 
 
@@ -155,9 +157,9 @@ class Chunk:
     def lost(self) -> ChunkResults:
         """For an object that killed its worker. That may be chance, so the next run tries again."""
         [arc] = stages.prepare(self.astrometry, stages.Settings())
-        message, results = "the process that worked on it died", ChunkResults()
-        failure = {"object": arc.designation, "error": message, "failed": True}
-        special = {WEIGHTING: {"unusable": []}, FIT: fit_document(Fit(arc, Outcome.ERROR, message))}
+        results, failure = ChunkResults(), {"object": arc.designation, **LOST}
+        fit = Fit(arc, Outcome.ERROR, LOST["error"])
+        special = {WEIGHTING: {"unusable": []}, FIT: fit_document(fit)}
         for stage in self.due:
             key = self.fingerprints[stage][arc.designation]
             results.packs[stage] = pack(
