@@ -1,7 +1,7 @@
 """A catalogue of known orbits, and the uncertainty of those that state none."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -120,6 +120,8 @@ class KnownOrbits:
     """Those with a covariance, samples or forces of their own."""
     table: Table = field(default_factory=lambda: np.empty(0, [("name", "U1")]))
     """All the others, from `sketch_table`."""
+    qualities: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """By name, the U and the date of the last observation of those `orbits` that state them."""
 
     def __len__(self) -> int:
         return len(self.orbits) + len(self.table)

@@ -88,7 +88,8 @@ def screen(arcs: Sequence[Arc], known: KnownOrbits, sigma_arcsec: float) -> Iter
         orbits += map(orbit_of_row, table[ended])
         yield from sky.nearby(_bulk(table[~ended], states[~ended], sky.tdb_days, sigma_rad))
     for first in range(0, len(orbits), size):
-        yield from sky.nearby(_one_by_one(orbits[first : first + size], sky.tdb_days, sigma_rad))
+        some = orbits[first : first + size]
+        yield from sky.nearby(_one_by_one(some, known, sky.tdb_days, sigma_rad))
 
 
 def _probes(arcs: Sequence[Arc]) -> _Probes:
@@ -123,7 +124,9 @@ def _bulk(table: Table, states: Floats, tdb_days: Floats, sigma_rad: float) -> _
     return _Paths(states, times, axes, round_rad, lambda row, at: orbit_of_row(table[row], at))
 
 
-def _one_by_one(orbits: Sequence[Orbit], tdb_days: Floats, sigma_rad: float) -> _Paths:
+def _one_by_one(
+    orbits: Sequence[Orbit], known: KnownOrbits, tdb_days: Floats, sigma_rad: float
+) -> _Paths:
     shape = len(orbits), len(tdb_days)
     states, times, axes = np.full((*shape, 6), np.nan), np.zeros(shape), np.zeros((*shape, 6, 6))
     round_rad = np.zeros(len(orbits))
@@ -136,7 +139,8 @@ def _one_by_one(orbits: Sequence[Orbit], tdb_days: Floats, sigma_rad: float) -> 
             if root is not None:
                 axes[row] = np.linalg.qr((path.partials(times[row]) @ root).mT, mode="r")
             else:
-                runoff = Runoff.of(np.nan, np.nan, orbit.state.tdb_days)
+                u, last_seen = known.qualities.get(orbit.designation, (np.nan, np.nan))
+                runoff = Runoff.of(u, last_seen, orbit.state.tdb_days)
                 axes[row, :, 0] = runoff.shifts(states[row, None], times[row])[0]
                 round_rad[row] = sigma_rad * (_COMET_FACTOR if has_coma(orbit.designation) else 1)
     states[abs(times - tdb_days) > 1] = np.nan

@@ -41,6 +41,7 @@ _PERTURBERS = {str(body.number) for body in BODIES if body.number}
 class _Parsed(NamedTuple):
     table: Table
     orbits: list[Orbit]
+    qualities: dict[str, tuple[float, float]]
     problems: list[str]
 
 
@@ -48,17 +49,17 @@ def read_catalogue(path: str | os.PathLike[str], near_tdb_days: float) -> KnownO
     """Any orbit file, for use about that date. A bad record is logged and stops no other."""
     content = read_bytes(path)
     if len(content) < CACHED_FROM_BYTES:
-        table, orbits, problems = _parse(content, path)
+        table, orbits, qualities, problems = _parse(content, path)
     else:
         epoch_days = round(near_tdb_days / _EPOCH_GRID_DAYS) * _EPOCH_GRID_DAYS
-        table, orbits, problems = _cached(content, path, epoch_days)
+        table, orbits, qualities, problems = _cached(content, path, epoch_days)
     if not (len(table) or orbits):
         raise no_orbit_error(str(path), problems)
     if len(problems) > _PROBLEMS_SHOWN:
         problems[_PROBLEMS_SHOWN:] = [f"{path}: {len(problems):,} records in all gave no orbit."]
     for problem in problems:
         logging.getLogger("piazzi").warning("%s", problem)
-    return KnownOrbits(orbits, table)
+    return KnownOrbits(orbits, table, qualities)
 
 
 def _cached(content: bytes, path: str | os.PathLike[str], epoch_days: float) -> _Parsed:
@@ -67,21 +68,22 @@ def _cached(content: bytes, path: str | os.PathLike[str], epoch_days: float) -> 
     name, parsed = f"catalogue-{key.hexdigest()[:24]}", cache(lambda: _parse(content, path))
 
     def the_rest() -> np.typing.NDArray[np.uint8]:
-        rest = [[orbit_document(orbit) for orbit in parsed().orbits], parsed().problems]
+        _, orbits, qualities, problems = parsed()
+        rest = [[orbit_document(orbit) for orbit in orbits], qualities, problems]
         return np.frombuffer(json.dumps(rest).encode(), np.uint8)
 
     table = cached_array(name, lambda: carried_to(parsed().table, epoch_days))
-    documents, problems = json.loads(cached_array(f"{name}-rest", the_rest).tobytes())
+    documents, qualities, problems = json.loads(cached_array(f"{name}-rest", the_rest).tobytes())
     with suppress(OSError):
         files = sorted(cache_folder().glob("catalogue-*.npy"), key=lambda f: f.stat().st_mtime)
         for file in files[:-_CACHED_FILES]:
             file.unlink()
-    return _Parsed(table, [orbit_from_document(each) for each in documents], problems)
+    return _Parsed(table, [orbit_from_document(each) for each in documents], qualities, problems)
 
 
 def _parse(content: bytes, path: str | os.PathLike[str]) -> _Parsed:
     names, numbers, orbits, problems = [], array("d"), [], []
-    ephemeris = load_ephemeris()
+    ephemeris, qualities = load_ephemeris(), {}
     for record in orbit_records(content, path):
         sketch = _sketch(record)
         if sketch and ephemeris.first_tdb_days < sketch.tdb_days < ephemeris.last_tdb_days:
@@ -91,10 +93,12 @@ def _parse(content: bytes, path: str | os.PathLike[str]) -> _Parsed:
         try:
             with reading(f"{path}, line {record.line}" if record.line else str(path)):
                 orbits.append(record.build()[0])
+                if record.quality:
+                    qualities[record.designation] = record.quality()
         except PiazziError as error:
             problems.append(str(error))
     sketches = np.frombuffer(numbers).reshape(-1, len(Sketch._fields))
-    return _Parsed(sketch_table(names, sketches), orbits, problems)
+    return _Parsed(sketch_table(names, sketches), orbits, qualities, problems)
 
 
 def _sketch(record: OrbitRecord) -> Sketch | None:

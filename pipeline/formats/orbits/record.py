@@ -48,6 +48,8 @@ class OrbitRecord(NamedTuple):
     """The whole document, when the record is one of our own."""
     sketch: Callable[[], Sketch | None] | None = None
     """A quick and unchecked reading, of an orbit with no covariance and no forces of its own."""
+    quality: Callable[[], tuple[float, float]] | None = None
+    """Its U and the date of its last observation, as in a `Sketch`."""
 
 
 class TranslatedForces(NamedTuple):

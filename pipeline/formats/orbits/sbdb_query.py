@@ -96,7 +96,7 @@ def _records(titles: list[str], rows: list[tuple[int, _Row]]) -> Iterator[OrbitR
         whole = len(row) == len(fields)
         name = _designation(_filled(naming, [row[i] for i in naming.values()])) if whole else ""
         build, sketch = partial(_orbit, name, fields, row), partial(_sketch, name, fields, row)
-        yield OrbitRecord(line, name, build, sketch=sketch)
+        yield OrbitRecord(line, name, build, sketch=sketch, quality=partial(_quality, fields, row))
 
 
 def _check_precision(fields: list[str], rows: Iterable[_Row]) -> None:
@@ -183,8 +183,15 @@ def _sketch(designation: str, fields: list[str], row: _Row) -> Sketch | None:
     else:
         days = days_since_perihelion(float(cells.get("a") or q / (1 - e)), float(cells["ma"]))
     h, g = float(cells.get("H", "nan")), float(cells.get("G", "nan"))
-    known = u_of_code(cells.get("condition_code", "")), days_of_date(cells.get("last_obs", ""))
-    return Sketch(epoch, q, e, i, node, peri, days, h, g, *known)
+    return Sketch(epoch, q, e, i, node, peri, days, h, g, *_quality_of(cells))
+
+
+def _quality(fields: list[str], row: _Row) -> tuple[float, float]:
+    return _quality_of(_numeric(fields, row))
+
+
+def _quality_of(cells: dict[str, str]) -> tuple[float, float]:
+    return u_of_code(cells.get("condition_code", "")), days_of_date(cells.get("last_obs", ""))
 
 
 def _elements(cells: dict[str, str]) -> Rounding:

@@ -218,3 +218,18 @@ def test_the_command_reports_what_it_excluded_and_what_forbids_nothing(cli, tmp_
     assert "no effect" not in done.err + cli(*command, "t1", "--object", "t2").err
     assert "there is no tracklet 'tl'" in cli(*command, "tl").err
     assert "there is no known object '2020 SB'" in cli(*command, "t1=2020 SB").err
+
+
+@pytest.mark.parametrize("name", ["2020 SA", "P/2020 S9"])
+def test_jpls_condition_code_counts(tmp_path, name):
+    """The object is 0.05° ahead of its orbit: as U = 4 allows after ten years, and U = 2 not."""
+    tracklet, counts = arc_of(seen(asteroid(), nights(30))), []
+    for code in (2, 4):
+        (path := tmp_path / "query.csv").write_text(
+            "full_name,epoch,a,e,i,om,w,ma,condition_code,last_obs\n"
+            f"{name},2459115.5,2.6000000,0.1500000,12.00000,350.00000,340.00000,21.95000,"
+            f"{code},2010-09-23\n"
+        )
+        known = catalogue.read_catalogue(path, EPOCH)
+        counts += [len(stages.identify([tracklet], known, IdentifySettings())[0].candidates)]
+    assert counts == [0, 1]
