@@ -98,7 +98,8 @@ def of_run(
         is_unread = unread and each.object in gone
         name = home_of(str(each.object))
         is_silent = each.kind == Kind.IMPACT and (each.stage, name) not in threats
-        if is_unread or (is_silent and _is_undecided(store, run, each.stage or FIT, name)):
+        stage = each.stage or FIT
+        if is_unread or (is_silent and _is_undecided(store, run, stage, name, bool(unread))):
             yield each
     yield from gone.values()
     yield from (problem(Kind.SOURCE_FAILED, text, _FIX_SOURCE) for text in unread)
@@ -242,11 +243,11 @@ def _has_returned(store: StoreReader, run: Run, jump: Finding) -> bool:
     return shift is not None and shift <= NOTABLE_SIGMAS
 
 
-def _is_undecided(store: StoreReader, run: Run, stage: str, name: str) -> bool:
-    """A fit or a search that fails or is cut short does not rule an impact out."""
+def _is_undecided(store: StoreReader, run: Run, stage: str, name: str, may_lack_data: bool) -> bool:
+    """An impact is ruled out only by a sound fit of all the data, and a whole search."""
     if (fit := store.documents(run.id, FIT, [name]).get(name)) is None:
         return False
-    if not Outcome(fit["outcome"]).succeeded:
+    if may_lack_data or not Outcome(fit["outcome"]).succeeded:
         return True
     if stage != FIT:
         search = store.documents(run.id, stage, [name]).get(name, {})

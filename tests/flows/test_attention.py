@@ -199,6 +199,18 @@ def test_an_orbit_that_fits_only_part_of_its_arc_clears_no_impact(config, tmp_pa
     assert kinds(report)[0] == ("impact", "2008 TC3")
 
 
+def test_an_impact_stands_while_a_file_that_may_be_its_own_is_spoilt(config, tmp_path, data):
+    path = add_impactor(tmp_path, data)
+    reduced(config)
+    harmless = write_astrometry(simulated_objects([2]), "psv").replace("S000002", "2008 TC3")
+    path.with_name("other.psv").write_text(harmless)
+    path.write_bytes(bytes(1000))
+    report = reduced(config)
+    assert (report.outcomes, kinds(report)[0]) == ({"converged": 2}, ("impact", "2008 TC3"))
+    path.unlink()
+    assert ("impact", "2008 TC3") not in kinds(reduced(config))
+
+
 def test_an_export_that_fails_is_one_item_however_often(config, tmp_path):
     (tmp_path / "all.csv").mkdir()
     first, second = (reduced(config, f"outputs={tmp_path / 'all.csv'}") for _ in range(2))
