@@ -34,7 +34,7 @@ _SCIENCE_PACKAGES = (
 _SHAPING = (
     *("ephemeris", "pipeline", "api/_inputs", "api/_setup", "api/stages"),
     *("flows/reduction", "flows/run", "flows/tasks", "flows/weighing", "flows/planning"),
-    *("flows/execution/chunk", "flows/execution/isolation"),
+    *("flows/linking", "flows/execution/chunk", "flows/execution/isolation"),
     *("flows/store/encoding", "flows/store/observations", "flows/store/packs"),
 )
 # Reports and writers only pass results on. What is read from an orbit file counts by its values.
