@@ -19,7 +19,7 @@ from piazzi.pipeline.core.observations import Astrometry
 from piazzi.pipeline.core.orbit import Orbit
 from piazzi.pipeline.core.settings import FitSettings
 from piazzi.pipeline.determination.determine import correct_orbit, find_preliminary
-from piazzi.pipeline.determination.size import with_fitted_size
+from piazzi.pipeline.determination.size import fitted_size
 from piazzi.pipeline.error_model.learned import ErrorModel
 from piazzi.pipeline.error_model.model_file import shipped_model
 from piazzi.pipeline.error_model.settings import WeightSettings
@@ -106,9 +106,10 @@ def correct(
     The result is assessed at once, so that no caller can leave out the search for an impact.
     """
     corrected = correct_orbit(arc, roots, settings, start)
-    if sized := with_fitted_size(corrected):
-        corrected = correct_orbit(sized[0], roots, settings, start)
-        corrected = replace(corrected, warnings=(*corrected.warnings, sized[1]))
+    if size := fitted_size(corrected):
+        radius_km = size.figures["radius_km"]
+        sized = correct_orbit(arc.with_radius(radius_km), roots, settings, start)
+        corrected = replace(sized, warnings=(*sized.warnings, size), fitted_radius_km=radius_km)
     return assess(replace(corrected, element_set=settings.element_set), settings.model.kernels)
 
 

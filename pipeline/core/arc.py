@@ -1,6 +1,6 @@
 """One object's observations, ready to fit: dated in TDB, located, debiased and weighed."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -109,6 +109,10 @@ class Arc:
     def columns(self) -> dict[str, Any]:
         """The arrays that have a row for each observation."""
         return {name: getattr(self, name) for name in _COLUMNS}
+
+    def with_radius(self, radius_km: float) -> Self:
+        """For the rows that lack one."""
+        return replace(self, radius_km=np.nan_to_num(self.radius_km, nan=radius_km))
 
     def __len__(self) -> int:
         return len(self.tdb_days)

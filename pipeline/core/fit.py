@@ -177,6 +177,8 @@ class Fit:
     reciprocal_axes: ReciprocalAxes | None = None
     element_set: str | None = None
     """The set of elements that was asked for, if any, in which the orbit is also given."""
+    fitted_radius_km: float | None = None
+    """From Gaia's residuals, where nothing else gave a size. The `arc` then has it."""
 
     @property
     def designation(self) -> str:

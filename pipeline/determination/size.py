@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from piazzi.ephemeris.errors import PropagationError
-from piazzi.pipeline.core.arc import Arc
 from piazzi.pipeline.core.fit import Fit
 from piazzi.pipeline.core.warnings import Caution
 from piazzi.pipeline.measurement.equations import linearize
@@ -16,8 +15,8 @@ _LEAST_SIGMAS = 3.0
 _LARGEST_RADIUS_KM = 1200.0
 
 
-def with_fitted_size(fit: Fit) -> tuple[Arc, Caution] | None:
-    """The arc with the radius that the residuals call for, if they clearly call for one.
+def fitted_size(fit: Fit) -> Caution | None:
+    """A warning with the `radius_km` that the residuals call for, if they clearly call for one.
 
     A neglected offset can put the orbit 30 sigma wrong, with a false A1 and a good χ².
     """
@@ -43,6 +42,5 @@ def with_fitted_size(fit: Fit) -> tuple[Arc, Caution] | None:
     least, most = _LEAST_SIGMAS * scatter * abs(weight), _LARGEST_RADIUS_KM * weight**2
     if not least < residual * weight < most:
         return None
-    figures = {"radius_km": residual / weight, "sigma_km": scatter / abs(weight)}
-    sized = replace(arc, radius_km=np.where(unknown, figures["radius_km"], arc.radius_km))
-    return sized, Caution("size_fitted", figures)
+    figures = {"radius_km": float(residual / weight), "sigma_km": scatter / abs(weight)}
+    return Caution("size_fitted", figures)

@@ -44,6 +44,7 @@ def fit_document(fit: Fit) -> Document:
         "impact": fit.impact and approach_document(fit.designation, fit.impact),
         **{key: finite(getattr(fit, key)) for key in NEARNESS_KEYS},
         "radar": {"read": radar_read, "used": radar_used},
+        "fitted_radius_km": fit.fitted_radius_km,
         "simulated": bool(fit.arc.observations.simulated.any()),
         "arc": _arc_document(fit.arc),
         "error_model": fit.arc.error_model._asdict(),

@@ -151,8 +151,9 @@ def fit_from_document(document: Document, arc: Arc, columns: Mapping[str, Any] |
     """The fit that `fit_document` and `residual_columns` were written from."""
     orbit = orbit_from_document(document) if document["state"] else None
     impact, axes = document["impact"], document["reciprocal_axis"]
+    radius_km = document.get("fitted_radius_km")
     return Fit(
-        arc=arc,
+        arc=arc.with_radius(radius_km) if radius_km else arc,
         outcome=Outcome(document["outcome"]),
         message=document["message"],
         orbit=orbit,
@@ -165,6 +166,7 @@ def fit_from_document(document: Document, arc: Arc, columns: Mapping[str, Any] |
         impact=impact and approach_from_document(impact),
         reciprocal_axes=axes and reciprocal_axes_from_document(axes),
         element_set=document.get("element_set", {}).get("name"),
+        fitted_radius_km=radius_km,
         **{key: document.get(key) for key in NEARNESS_KEYS},
     )
 

@@ -296,7 +296,7 @@ WORDINGS = {
     "size_fitted": _Wording(
         "attention",
         "Gaia's positions lie sunward, as those of a body {radius_km:.0f} ± {sigma_km:.1f} km in "
-        "radius would. This fit allows for that, but masses and other uses of the rows do not.",
+        "radius would. The fit allows for that, but a comparison with its saved orbit does not.",
         "Add astrometry with magnitudes, or a weighting rule with this object and its radius_km.",
     ),
     "two_positions": _Wording(

@@ -17,6 +17,8 @@ from piazzi.pipeline import stages
 from piazzi.pipeline.batch import Job, fit_each
 from piazzi.pipeline.core.observations import Forced
 from piazzi.pipeline.core.settings import FitSettings
+from piazzi.pipeline.documents.fit import fit_document
+from piazzi.pipeline.documents.residuals import fit_from_document, residual_columns
 from piazzi.pipeline.error_model.settings import WeightRule
 from piazzi.pipeline.formats.astrometry.read import NamedBytes, read_astrometry
 from piazzi.pipeline.measurement.equations import linearize
@@ -230,10 +232,12 @@ def test_without_magnitudes_the_residuals_give_the_size():
     assert np.linalg.norm(gaia.errors(fit, 0, "FPR")[0]) < 4
 
 
-def test_a_fit_from_a_batch_keeps_the_size_that_its_orbit_rests_on():
-    [fit] = fit_each([Job(arc_of(sso_observation("FPR", diameter_km=100)), FitSettings())])
-    again_arcsec = linearize(fit.arc, fit.orbit, partials=False).residuals
-    assert 1000 * abs(again_arcsec - fit.residuals.values).max() < 0.01
+def test_a_fit_from_a_batch_or_a_store_keeps_the_size_that_its_orbit_rests_on():
+    arc = arc_of(sso_observation("FPR", diameter_km=100))
+    [fresh] = fit_each([Job(arc, FitSettings())])
+    for fit in fresh, fit_from_document(fit_document(fresh), arc, residual_columns(fresh)):
+        again_arcsec = linearize(fit.arc, fit.orbit, partials=False).residuals
+        assert 1000 * abs(again_arcsec - fit.residuals.values).max() < 0.01
 
 
 @pytest.mark.parametrize("order", [1, -1])
