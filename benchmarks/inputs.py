@@ -100,7 +100,7 @@ def write_warm_up(path: Path) -> Path:
 
 
 def simulated_text(days_from_epoch: np.ndarray, sites: list[str], format: str) -> str:
-    """Places of `simulated_orbit`, with errors of 0.2″."""
+    """Observations of `simulated_orbit`, with errors of 0.2″."""
     orbit = simulated_orbit()
     simulated = simulate(orbit, sites, orbit.state.tdb_days + days_from_epoch, 0.2, seed=1801)
     return write_astrometry(simulated, format)

@@ -23,6 +23,7 @@ from piazzi.pipeline.core.observations import Astrometry
 from piazzi.pipeline.element_weights.forecast import plan_forecast
 from piazzi.pipeline.formats.astrometry.parsing import DamagedFileError, NoAstrometryError
 from piazzi.pipeline.formats.astrometry.read import NamedBytes, list_sources, read_pieces
+from piazzi.pipeline.formats.error_model import with_files
 from piazzi.pipeline.formats.orbits.files import read_orbits
 from piazzi.pipeline.formats.text.files import read_bytes, source_name
 from piazzi.pipeline.mass.perturbers import check_perturbers
@@ -87,7 +88,7 @@ class SourceReader:
                 config.mass, names, config.forces.force_model(), config.perturber_orbits()
             )
         if config.weights and (request := config.weights.forecast):
-            sites = config.batch_settings().weighting.known_sites()
+            sites = with_files(config.weighting).known_sites()
             plan_forecast(request, config.forces.force_model(), config.weights.elements, sites)
 
     def note_absent_objects(self) -> list[str]:

@@ -79,7 +79,7 @@ def transformed(covariance: Floats, jacobian: Floats) -> Floats:
     # An element that was held fixed comes out as the rounding of much larger terms.
     largest_sigmas = np.abs(change) @ np.sqrt(np.abs(covariance.diagonal()))
     known = result.diagonal() > _ROUNDING * largest_sigmas**2
-    symmetric: Floats = (result + result.T) * (known[:, None] * known / 2)
+    symmetric: Floats = (result + result.T) / 2 * np.outer(known, known)
     return symmetric
 
 

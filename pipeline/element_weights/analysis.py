@@ -111,10 +111,8 @@ def analyze_weights(
         cautions=tuple(weight_cautions(fit)),
     )
     if settings.forecast:
-        forecast = plan_forecast(settings.forecast, orbit.model, settings.elements, known_sites)(
-            fit
-        )
-        analysis = replace(analysis, forecast=forecast)
+        forecaster = plan_forecast(settings.forecast, orbit.model, settings.elements, known_sites)
+        analysis = replace(analysis, forecast=forecaster(fit))
     if settings.exact_only:
         return analysis
     system = ElementEquations.of(fit, settings.elements)

@@ -74,7 +74,7 @@ def likely_orbits(orbit: Orbit, count: int) -> list[Orbit]:
 
 
 def sample_offsets(orbit: Orbit, arc: Arc, best: Equations) -> list[Floats]:
-    """How far from the best orbit's places lie those of each sample that reaches these dates."""
+    """Each sample's computed positions less the best orbit's, if it reaches these dates."""
     offsets = []
     for sample in likely_orbits(orbit, len(orbit.samples)):
         with suppress(PropagationError):

@@ -37,7 +37,7 @@ COLUMNS = (
 
 # An orbit follows whoever made most of its observations, and so hides their bias and clock.
 _LARGEST_SHARE = 0.5
-# The median χ² of two coordinates, and the χ² beyond which lies one normal error in 3,000.
+# The χ² of two coordinates beyond which lies one normal error in 3,000.
 _STRAY_CHI2 = 16.0
 _REWEIGHTINGS = 6
 # Fewer nights cannot show how far one differs from the next.
